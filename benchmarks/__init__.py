@@ -1,0 +1,1 @@
+"""Quality and speed, beside peers. Each module is a command: ``python -m benchmarks.NAME DATA``."""

@@ -1,0 +1,19 @@
+"""The error that a user can mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UnblurError(ValueError):
+    """A mistake in a call or an input. The message names the cause and the cure."""
+
+    __module__ = "unblur"
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> UnblurError:
+    """The error for a misspelt name: it offers the nearest valid one and lists them all."""
+    names = sorted(valid)
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none."
+    return UnblurError(f"Unknown {kind} {name!r}.{guess} {choices}")

@@ -1,0 +1,167 @@
+"""What a method is, what it is given and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+import pluggy
+import pydantic
+
+from unblur.numerics import Array, Mask
+
+INTERFACE_VERSION = 1
+
+hookimpl = pluggy.HookimplMarker("unblur")
+
+
+class Options(pydantic.BaseModel):
+    """Base of a method's options: the one source for validation, flags, widget fields and docs.
+
+    Every field has a default and a description. Its type is `bool`, `int`, `float`, `str`, a
+    `Literal`, a tuple of numbers or `numpy.ndarray`; add ``| None`` where `None` means automatic.
+    ``Field(json_schema_extra={"advanced": True})`` folds a rarely needed one away in the widget.
+    """
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Takes:
+    """The inputs that a method accepts. The pipeline checks them before it runs."""
+
+    dimensions: tuple[int, ...] = (2,)
+    """Numbers of spatial axes."""
+    min_frames: int = 1
+    max_frames: int | None = 1
+    """`None` sets no limit."""
+    psf: Literal["never", "guess", "required"] = "never"
+    """Whether a PSF from the caller is refused, used as a start, or needed."""
+    min_side: int = 1
+    """The fewest pixels along Y and along X that it can work on."""
+    tiles: bool = False
+    """Whether overlapping tiles, restored apart, join without a seam."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observation:
+    """One blurred scene: finite, floating-point, read-only, not constant, and within [-1, 1]."""
+
+    frames: Sequence[Array]
+    """Each is ``(samples, [Z,] Y, X)``, converted anew whenever it is asked for."""
+    gain: float = 1.0
+    """What the input was divided by: its largest magnitude."""
+    valid: Mask | None = None
+    """``([Z,] Y, X)``; false where a missing or hot pixel was filled in. `None` if there are none."""
+    psf: Array | None = None
+    """The known or guessed PSF. It sums to 1, and its origin is at ``shape // 2``."""
+    psf_size: tuple[int, ...] | None = None
+    """The size that the caller asked for, one for each spatial axis."""
+    spacing: tuple[float, ...] | None = None
+    """Pixel size in micrometres, one for each spatial axis."""
+    optics: Mapping[str, Any] = field(default_factory=dict)
+    """Any of ``numerical_aperture``, ``wavelength`` (emission) and ``excitation`` (both in nanometres),
+    ``refractive_index`` (immersion), ``pinhole`` (micrometres), ``modality`` (widefield or confocal)."""
+    strength: float = 0.5
+    """From 0 (gentle) to 1 (strong). Only a method that gives an image may use it."""
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    """The only source of randomness that a method may use."""
+
+    @cached_property
+    def planes(self) -> Array:
+        """The first frame, ``(samples, [Z,] Y, X)``: one sample for grey, three for colour."""
+        return self.frames[0]
+
+    @cached_property
+    def grey(self) -> Array:
+        """The mean of the first frame's samples, ``([Z,] Y, X)``."""
+        grey: Array = self.planes[0] if len(self.planes) == 1 else self.planes.mean(axis=0)
+        grey.flags.writeable = False
+        return grey
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Step:
+    """A report of progress. A run can be cancelled at each, so yield a few every second."""
+
+    done: float
+    """The fraction of the work that is done. It never falls."""
+    cost: float | None = None
+    psf: Array | None = None
+    stage: str = ""
+    """The name of the method at work. The pipeline fills it in."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate:
+    """What a method found: a PSF, an image or both, in the observation's units."""
+
+    psf: Array | None = None
+    """With its origin at ``shape // 2``; one for each frame on a leading axis, or one for all.
+    A single tap at the origin says that there is no blur, and the input comes back unchanged."""
+    image: Array | None = None
+    """Shaped like `Observation.planes`, or like `Observation.grey`. Given a grey image of a colour
+    input, the pipeline restores the colours with the PSF, or without one runs the method on each."""
+    still_blurred: bool = False
+    """Whether `image` is a better input rather than the result, as merged frames are. The pipeline
+    then restores it with `psf`, or without one finds its blur by the automatic choice."""
+    restorer: str | None = None
+    """The known-PSF method that should restore, unless the caller names one."""
+    restorer_options: Mapping[str, Any] = field(default_factory=dict)
+    """Values for those of the restorer's options that it has and the caller has not set."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What was found. An entry named like an option is the value chosen for it; tiles share those."""
+    notes: Sequence[str] = ()
+    """Plain sentences on what the user should know."""
+
+
+Steps: TypeAlias = Generator[Step, None, Estimate]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Example:
+    """A small input that suits a method, with the truth that it should come nearer to."""
+
+    blurred: Any
+    """An array, or a list of frames."""
+    sharp: Array
+    """In the units of `blurred` and the shape of the result."""
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    """What `deconvolve` needs beside the method's name, such as ``psf`` or ``axes``."""
+
+
+class Deconvolver(ABC):
+    """A method. Subclass it, and return an instance from the hook ``unblur_deconvolvers``."""
+
+    name: ClassVar[str]
+    """Lower-case words joined by hyphens."""
+    summary: ClassVar[str]
+    suits: ClassVar[str]
+    does_not_suit: ClassVar[str]
+    reference: ClassVar[str]
+    interface_version: ClassVar[int]
+    """The version of this interface that the method was written for: 1."""
+    takes: ClassVar[Takes] = Takes()
+    Options: ClassVar[type[pydantic.BaseModel]] = Options
+
+    @abstractmethod
+    def estimate(self, observation: Observation, options: Any) -> Steps:
+        """Yield a `Step` now and then, and return an `Estimate`. `options` is an `Options` instance."""
+
+    def suitability(self, observation: Observation) -> float:
+        """How well an input that it takes suits it, from 0 to 1; the highest is the automatic choice.
+
+        At 0 a method runs only by name. The usual choice for a kind of input answers 0.5.
+        """
+        return 0.0
+
+    def example(self) -> Example | None:
+        """An input to show the method on. `unblur.testing` requires one."""
+        return None
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {self.summary}>"

@@ -1,0 +1,76 @@
+"""Restoring an image in overlapping blocks on threads: time and memory stay linear in its size."""
+
+import itertools
+import math
+import os
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+from unblur._interface import Step
+
+# A block of about this side keeps its transforms in the processor's cache.
+_BLOCK_SIDE = 1100
+# What an unknown border disturbs dies away within about a PSF's width and these few pixels.
+_EXTRA_MARGIN = 24
+# Blocks are at least this many margins wide, so that most of the work is kept.
+_MARGINS_A_BLOCK = 8
+# Each thread holds a block's working arrays, so their number bounds the memory.
+_MOST_THREADS = 8
+_SECONDS_A_STEP = 0.1
+
+Job = Callable[[], Iterator[float]]
+"""Work that yields the fraction of itself that is done, wherever it can be stopped."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Indices into the last two axes."""
+
+    read: tuple[object, ...]
+    """The part of the image to restore, margins included."""
+    keep: tuple[object, ...]
+    """The part of that to keep."""
+    write: tuple[object, ...]
+    """Where in the image the kept part belongs."""
+
+
+def split(shape: Sequence[int], psf_shape: Sequence[int]) -> list[Block]:
+    """Blocks of nearly equal size that cover Y and X."""
+    spans = itertools.product(*map(_spans, shape[-2:], psf_shape[-2:]))
+    return [Block(*((..., *pair) for pair in zip(rows, columns, strict=True))) for rows, columns in spans]
+
+
+def _spans(side: int, psf_side: int) -> list[tuple[slice, slice, slice]]:
+    margin = psf_side + _EXTRA_MARGIN
+    count = math.ceil(side / max(_BLOCK_SIDE, _MARGINS_A_BLOCK * margin))
+    spans = []
+    for start, stop in itertools.pairwise(side * index // count for index in range(count + 1)):
+        first = max(start - margin, 0)
+        spans.append((slice(first, stop + margin), slice(start - first, stop - first), slice(start, stop)))
+    return spans
+
+
+def run(jobs: Sequence[Job]) -> Generator[Step, None, None]:
+    """Do the jobs on threads, yielding their progress. Closing the generator stops them."""
+    done = [0.0] * len(jobs)
+    stopped = threading.Event()
+
+    def work(index: int) -> None:
+        for done[index] in jobs[index]():
+            if stopped.is_set():
+                return
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
+    try:
+        pending = {pool.submit(work, index) for index in range(len(jobs))}
+        while pending:
+            finished, pending = wait(pending, _SECONDS_A_STEP, FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
+            yield Step(done=sum(done) / len(jobs))
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)

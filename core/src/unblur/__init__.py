@@ -1,4 +1,55 @@
 """Recover a sharp image, and the blur, from a blurred image alone."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from unblur._errors import UnblurError
-from unblur._interface import Deconvolver, Estimate, Example, Observation, Options, Step, Steps, Takes, hookimpl
+from unblur._interface import (
+    Deconvolver,
+    Estimate,
+    Example,
+    Observation,
+    Options,
+    Step,
+    Steps,
+    Takes,
+    hookimpl,
+)
+from unblur._pipeline.calls import deconvolve, estimate_psf
+from unblur._pipeline.result import Result
+from unblur._registry import methods
+from unblur._version import __version__
+
+if TYPE_CHECKING:
+    from unblur import frontend, io, metrics, numerics, psf_models, samples
+
+__all__ = [
+    "Deconvolver",
+    "Estimate",
+    "Example",
+    "Observation",
+    "Options",
+    "Result",
+    "Step",
+    "Steps",
+    "Takes",
+    "UnblurError",
+    "__version__",
+    "deconvolve",
+    "estimate_psf",
+    "frontend",
+    "hookimpl",
+    "io",
+    "methods",
+    "metrics",
+    "numerics",
+    "psf_models",
+    "samples",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a submodule when it is first used, so that `import unblur` stays quick."""
+    if name in (*__all__, "testing"):
+        return importlib.import_module(f"unblur.{name}")
+    raise AttributeError(f"module 'unblur' has no attribute {name!r}")

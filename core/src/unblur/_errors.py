@@ -17,3 +17,9 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> UnblurError:
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none."
     return UnblurError(f"Unknown {kind} {name!r}.{guess} {choices}")
+
+
+def cause_of(error: BaseException) -> str:
+    """One line on an exception. That of a fault, unlike a user's mistake, starts with its type."""
+    message = " ".join(str(error).splitlines())
+    return message if isinstance(error, UnblurError) else f"{type(error).__name__}: {message}"

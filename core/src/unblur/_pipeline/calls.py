@@ -1,0 +1,127 @@
+"""The ways to start a run: to the end, to the PSF, or step by step."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from unblur._errors import UnblurError
+from unblur._interface import Deconvolver, Step
+from unblur._pipeline.items import TILE_INSTEAD, restore_items
+from unblur._pipeline.progress import Work, drain, relay
+from unblur._pipeline.request import DEFAULT_STRENGTH, make_request
+from unblur._pipeline.result import Result
+from unblur.numerics import Array
+
+
+def deconvolve(
+    image: Any,
+    *,
+    method: str | Deconvolver | None = None,
+    psf: Any = None,
+    psf_size: int | Sequence[int] | None = None,
+    strength: float = DEFAULT_STRENGTH,
+    axes: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+    psf_spacing: float | Sequence[float] | None = None,
+    optics: Mapping[str, Any] | None = None,
+    region: Sequence[slice | tuple[int, int]] | None = None,
+    restorer: str | Deconvolver | None = None,
+    restorer_options: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    progress: Callable[[Step], object] | None = None,
+    rng: int | np.random.Generator | None = 0,
+    max_memory: int | None = None,
+    **method_options: Any,
+) -> Result:
+    """Recover a sharp image and its blur. Only `image` is needed.
+
+    Parameters
+    ----------
+    image
+        An array, a list of frames of one scene, what `unblur.io.read` returns, or a dask array,
+        for which the result is lazy. It is never changed.
+    method
+        A name from `unblur.methods()`. By default, the method that suits the input best.
+    psf
+        The blur, if known: an array with its origin at ``shape // 2``, what `unblur.io.read_psf`
+        returns, or ``"gaussian:2.5"``, ``"disc:9"`` or ``"motion:22@135"``.
+    psf_size
+        The width of the PSF to look for, in pixels; one number, or one for each spatial axis.
+    strength
+        From 0 (gentle) to 1 (strong).
+    axes
+        A letter for each axis: Z, Y, X space; S colour; C channels; T a series; F frames.
+    spacing, psf_spacing
+        Pixel sizes of the image and of `psf`, in micrometres, for each spatial axis.
+    optics
+        Facts about the microscope; see `Observation.optics`.
+    region
+        Where to estimate the PSF: a slice or ``(start, stop)`` for each spatial axis, or for Y and X.
+    restorer, restorer_options
+        The known-PSF method that restores once the PSF is found, and its options.
+    options, **method_options
+        The method's own options, as a dict or as keywords.
+    progress
+        Called with each `Step`. An exception that it raises cancels the run.
+    rng
+        The seed of a method that draws random numbers. Equal calls give equal results.
+    max_memory
+        For a dask array, the bytes that the tiles in work may take together.
+
+    Raises
+    ------
+    UnblurError
+        For a mistake in the call or the input. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import unblur
+    >>> result = unblur.deconvolve(unblur.samples.load("clock"))
+    >>> result.image.shape, round(float(result.psf.sum()), 3)
+    ((300, 400), 1.0)
+    """
+    keywords = dict(locals())
+    del keywords["image"], keywords["progress"], keywords["method_options"]
+    return drain(_run(image, keywords | method_options), progress)
+
+
+def estimate_psf(
+    image: Any, *, progress: Callable[[Step], object] | None = None, **keywords: Any
+) -> Array | None:
+    """The `Result.psf` that `deconvolve` gives for the same arguments, without the work of restoring."""
+    return drain(_run(image, keywords, psf_only=True), progress).psf
+
+
+def steps(image: Any, *, reuse: Result | None = None, **keywords: Any) -> Work[Result]:
+    """`unblur.deconvolve` as a generator: it yields each `Step`, and returns the result. Close it to cancel.
+
+    `reuse` is the result of the same call at another strength: its PSF is not sought again.
+    """
+    return _run(image, keywords, reuse=reuse)
+
+
+def _run(
+    image: Any, keywords: Mapping[str, Any], *, psf_only: bool = False, reuse: Result | None = None
+) -> Work[Result]:
+    history = [Step(done=0.0)]
+    try:
+        request = make_request(image, keywords)
+        if request.source.is_lazy:
+            from unblur._pipeline.lazy import restore_lazily
+
+            work = restore_lazily(request, psf_only=psf_only, reuse=reuse)
+        else:
+            work = restore_items(request, psf_only=psf_only, reuse=reuse)
+
+        def recorded(step: Step) -> Step:
+            step = replace(step, done=max(step.done, history[-1].done))
+            history.append(replace(step, psf=None))
+            return step
+
+        result = yield from relay(work, recorded)
+    except MemoryError:
+        raise UnblurError(f"There is not enough memory for this image. {TILE_INSTEAD}") from None
+    yield Step(done=1.0, stage=history[-1].stage or result.method)
+    return replace(result, history=history[1:])

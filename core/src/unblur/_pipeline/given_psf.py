@@ -1,0 +1,132 @@
+"""The caller's PSF: read, checked, and fitted to the image."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from unblur import psf_models
+from unblur._errors import UnblurError
+from unblur._image import Image
+from unblur._limits import MAX_PSF_SIDE
+from unblur._pipeline.layout import Item, Layout
+from unblur.numerics import Array
+from unblur.numerics.psf import rescale, with_shape
+
+# Pixel sizes this close are the same but for rounding in a file's metadata.
+_SPACING_TOLERANCE = 0.01
+# Narrower PSFs have too little rim to tell a camera's offset from the blur itself.
+_OFFSET_MIN_SIDE = 7
+# Values within this many standard deviations of the offset are the camera's noise.
+_OFFSET_NOISE_WIDTH = 3
+# An offset that adds less than this share to the PSF's sum does no harm.
+_OFFSET_MIN_SHARE = 0.02
+
+
+def psf_array(psf: Any) -> Array:
+    """A PSF given as an array or an `Image`, as a new floating-point array."""
+    try:
+        array = np.asarray(psf.data if isinstance(psf, Image) else psf)
+    except ValueError:
+        raise UnblurError("The PSF is not a rectangular array of numbers.") from None
+    if array.dtype.kind not in "buif":
+        raise UnblurError(
+            f'The PSF must be real numbers or a model such as "disc:9", not {array.dtype.name}.'
+        )
+    array = array.astype(np.result_type(array.dtype, np.float32))
+    if isinstance(psf, Image) and "S" in psf.axes:
+        samples = np.moveaxis(array, psf.axes.index("S"), 0)
+        return np.asarray(samples[: Layout(psf.axes.replace("Q", "T"), array.shape).colours].mean(axis=0))
+    return array
+
+
+def is_model(text: str) -> bool:
+    """Whether `text` is meant as a model rather than a path. One letter and a colon is a drive."""
+    return re.fullmatch(r"[A-Za-z]{2,}:[^/\\]*", text) is not None
+
+
+def model_psf(model: str, ndim: int) -> Array:
+    """The PSF that ``gaussian:SIGMA``, ``disc:RADIUS`` or ``motion:LENGTH@DEGREES`` stands for."""
+    name, _, numbers = model.lower().partition(":")
+    try:
+        values = [float(number) for number in numbers.split("@")]
+    except ValueError:
+        values = []
+    match name, values:
+        case "gaussian", [sigma]:
+            return psf_models.gaussian(sigma, ndim)
+        case "disc" | "disk", [radius]:
+            return psf_models.disc(radius)
+        case "motion", [_] | [_, _]:
+            return psf_models.motion(*values)
+    raise UnblurError(f"The PSF model {model!r} is not of the form gaussian:2.5, disc:9 or motion:22@135.")
+
+
+def item_psf(
+    given: Array, layout: Layout, item: Item, zoom: Sequence[float] | None
+) -> tuple[Array, list[str]]:
+    """The PSF of one item, as methods see it, and notes on what was done to it.
+
+    `zoom` is the PSF's pixel size over the image's, where both are known.
+    """
+    psf = _pick(given, layout, item).transpose(layout.inward(range(len(layout.space)))).astype(np.float64)
+    if psf.size == 0 or not np.isfinite(psf).all():
+        raise UnblurError("The PSF is empty." if psf.size == 0 else "The PSF has NaN or infinite values.")
+    if not psf.sum() > 0:
+        raise UnblurError("The PSF is empty or negative: its values must sum to more than 0.")
+    notes = []
+    if (cleared := _without_offset(psf)) is not None:
+        psf = cleared
+        notes.append("The PSF stood on a flat offset, as from a camera, which was removed.")
+    if zoom is not None and not np.allclose(zoom, 1, atol=_SPACING_TOLERANCE):
+        if max(np.multiply(psf.shape, zoom)) > max(MAX_PSF_SIDE, *psf.shape):
+            raise UnblurError(
+                f"At the image's pixel size the PSF is over {MAX_PSF_SIDE} wide: check both spacings."
+            )
+        psf = rescale(psf, zoom)
+        notes.append("The PSF was resampled to the image's pixel size.")
+    fitting = tuple(map(min, psf.shape, layout.spatial_shape))
+    if fitting != psf.shape:
+        notes.append(f"The PSF is larger than the image, and was cropped to {layout.outward(fitting)}.")
+        psf = with_shape(psf, fitting)
+        if not psf.sum() > 0:
+            raise UnblurError("The PSF is larger than the image, and empty around its origin: centre it.")
+    return psf / psf.sum(), notes
+
+
+def _pick(given: Array, layout: Layout, item: Item) -> Array:
+    """One PSF serves all items; leading axes hold one for each item, or for each channel."""
+    ndim = len(layout.space)
+    if given.ndim == ndim:
+        return given
+    if given.ndim > ndim and given.shape[:-ndim] == layout.item_shape:
+        return np.asarray(given[item])
+    if "C" in layout.axes and given.ndim > ndim and given.shape[:-ndim] == (layout.size("C"),):
+        return np.asarray(given[item[layout.item_axes.index("C")]])
+    each = f", or one for each item on leading axes {layout.item_shape}" if item else ""
+    raise UnblurError(
+        f"The PSF has the wrong dimensions: its shape is {given.shape}, but an image with axes "
+        f"{layout.axes} needs a {ndim}-D PSF{each}."
+    )
+
+
+def _without_offset(psf: Array) -> Array | None:
+    """The PSF less the level floor that most of it lies on; `None` if it has no such floor.
+
+    The tails of a blur keep falling towards the corners. An offset is level, but for white noise.
+    """
+    if min(psf.shape[-2:]) < _OFFSET_MIN_SIDE:
+        return None
+    rim = np.concatenate([psf[..., [0, -1], :].reshape(-1, psf.shape[-1]).ravel(), psf[..., [0, -1]].ravel()])
+    floor = np.median(rim)
+    if floor * psf.size < _OFFSET_MIN_SHARE * psf.sum():
+        return None
+    noise = np.std(np.diff(psf[..., [0, -1], :], axis=-1)) / np.sqrt(2)
+    # Rounding and the last of the blur's tail may leave this much unevenness without any noise.
+    slack = max(noise, floor / 100)
+    is_level = rim.std() <= 1.5 * slack and np.quantile(psf, 0.25) <= floor + slack
+    stands_out = psf.max() - floor > 10 * slack and psf.min() >= floor - 6 * slack
+    if not (is_level and stands_out):
+        return None
+    return np.where(psf > floor + _OFFSET_NOISE_WIDTH * noise, psf - floor, 0)

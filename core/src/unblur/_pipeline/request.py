@@ -1,0 +1,251 @@
+"""The keywords of a call, checked once and put into the order that methods see."""
+
+import numbers
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unblur._errors import UnblurError, unknown_name
+from unblur._image import Image
+from unblur._interface import Deconvolver, Observation
+from unblur._limits import MAX_PSF_SIDE
+from unblur._options import validate_options
+from unblur._pipeline.choice import obstacle
+from unblur._pipeline.given_psf import item_psf, model_psf, psf_array
+from unblur._pipeline.layout import Item, Layout, Region
+from unblur._pipeline.scene import Scene
+from unblur._pipeline.source import Source, open_source
+from unblur._registry import AUTOMATIC, find
+
+_OPTICS = ("numerical_aperture", "wavelength", "excitation", "refractive_index", "pinhole", "modality")
+DEFAULT_STRENGTH = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """A checked call. Values for each spatial axis are in Z, Y, X order."""
+
+    source: Source
+    method: Deconvolver | None
+    options: dict[str, Any]
+    restorer: Deconvolver | None
+    restorer_options: dict[str, Any]
+    psf: Any
+    psf_size: tuple[int, ...] | None
+    psf_spacing: tuple[float, ...] | None
+    spacing: tuple[float, ...] | None
+    optics: dict[str, Any]
+    region: Region | None
+    strength: float
+    seed: int
+    max_memory: int | None
+
+    def observe(self, scene: Scene, item: Item) -> tuple[Observation, list[str]]:
+        """What a method is shown of one item, and notes on how it was prepared."""
+        layout, psf, notes = self.source.layout, None, scene.notes
+        if self.psf is not None:
+            given = model_psf(self.psf, len(layout.space)) if isinstance(self.psf, str) else self.psf
+            both_known = self.psf_spacing and self.spacing
+            zoom = np.divide(self.psf_spacing or 1, self.spacing or 1).tolist() if both_known else None
+            psf, psf_notes = item_psf(given, layout, item, zoom)
+            psf, notes = psf.astype(self.source.dtype), notes + psf_notes
+        channel = item[layout.item_axes.index("C")] if "C" in layout.axes else 0
+        optics = {k: v[channel] if isinstance(v, list | tuple) else v for k, v in self.optics.items()}
+        observation = Observation(
+            frames=scene,
+            gain=scene.gain,
+            valid=scene.valid,
+            psf=psf,
+            psf_size=self.psf_size,
+            spacing=self.spacing,
+            optics={name: value for name, value in optics.items() if value is not None},
+            strength=self.strength,
+            rng=np.random.default_rng(self.seed),
+        )
+        return observation, notes
+
+    def keywords(self, method: Deconvolver) -> dict[str, Any]:
+        """The keywords that repeat this call with `method`."""
+        layout = self.source.layout
+        spatial: dict[str, Any] = {"psf_size": self.psf_size, "psf_spacing": self.psf_spacing}
+        spatial |= {
+            "spacing": self.spacing,
+            "region": self.region and [(s.start, s.stop) for s in self.region],
+        }
+        keywords = {
+            "method": _name_of(method),
+            "axes": layout.axes,
+            "psf": self.psf,
+            **{name: values and layout.outward(values) for name, values in spatial.items()},
+            "optics": self.optics or None,
+            "restorer": self.restorer and _name_of(self.restorer),
+            "restorer_options": self.restorer_options or None,
+            "strength": self.strength,
+            "rng": self.seed,
+            "max_memory": self.max_memory,
+        }
+        return {name: value for name, value in keywords.items() if value is not None} | self.options
+
+
+def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
+    """Check a call's keywords, which are those of `unblur.deconvolve`, before any work is done."""
+    rest = dict(keywords)
+
+    def take(name: str, default: Any = None) -> Any:
+        value = rest.pop(name, None)
+        return default if value is None else value
+
+    psf = take("psf")
+    psf_file = psf if isinstance(psf, Image) else None
+    if psf is not None and not isinstance(psf, str):
+        psf = psf_array(psf)
+    source = open_source(image, take("axes"), psf.ndim if isinstance(psf, np.ndarray) else None)
+    layout = source.layout
+    described = image[0] if isinstance(image, list | tuple) else image
+    file = described if isinstance(described, Image) else None
+    method, restorer = take("method", AUTOMATIC), take("restorer", AUTOMATIC)
+    options = _mapping("options", take("options", {}))
+    restorer_options = _mapping("restorer_options", take("restorer_options", {}))
+    if method == AUTOMATIC and psf is not None and restorer != AUTOMATIC:
+        # With the PSF known there is nothing to estimate: the restorer is the method.
+        method, restorer, options, restorer_options = restorer, AUTOMATIC, restorer_options | options, {}
+    request = Request(
+        source=source,
+        method=None if method == AUTOMATIC else find(method),
+        options=options,
+        restorer=None if restorer == AUTOMATIC else find(restorer),
+        restorer_options=restorer_options,
+        psf=psf,
+        psf_size=_psf_size(take("psf_size"), layout),
+        psf_spacing=_spacing("psf_spacing", take("psf_spacing"), psf_file, layout),
+        spacing=_spacing("spacing", take("spacing"), file, layout),
+        optics=_optics(take("optics", {}), file, layout),
+        region=_region(take("region"), layout),
+        strength=_strength(take("strength", DEFAULT_STRENGTH)),
+        seed=_seed(take("rng", 0)),
+        max_memory=_max_memory(take("max_memory")),
+    )
+    if twice := sorted(rest.keys() & options.keys()):
+        raise UnblurError(f"The option {twice[0]!r} is given twice: as a keyword and in `options`.")
+    options.update(rest)
+    _check_methods(request)
+    return request
+
+
+def _check_methods(request: Request) -> None:
+    layout, method, restorer = request.source.layout, request.method, request.restorer
+    if method:
+        validate_options(method, request.options)
+        if reason := obstacle(method, layout.shape, layout.axes, has_psf=request.psf is not None):
+            raise UnblurError(reason)
+        if method.takes.psf == "required" and (restorer or request.restorer_options):
+            raise UnblurError(f"{method.name} is itself a restorer: leave `restorer` and its options out.")
+    if restorer:
+        if restorer.takes.psf != "required":
+            raise UnblurError(
+                f"{restorer.name} cannot be the restorer: name a method for a known PSF, like tv."
+            )
+        validate_options(restorer, request.restorer_options)
+        if reason := obstacle(restorer, layout.spatial_shape, layout.space, has_psf=True):
+            raise UnblurError(reason)
+
+
+def _name_of(method: Deconvolver) -> str | Deconvolver:
+    """A method that is not installed can be repeated only as the instance."""
+    try:
+        return method.name if find(method.name) is method else method
+    except UnblurError:
+        return method
+
+
+def _mapping(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise UnblurError(f"{name} must be a dict of names and values, not {value!r}.")
+    return dict(value)
+
+
+def _per_axis(name: str, value: Any, layout: Layout, convert: Callable[[Any], Any]) -> tuple[Any, ...]:
+    ndim = len(layout.space)
+    try:
+        values = [convert(v) for v in ([value] * ndim if np.ndim(value) == 0 else value)]
+    except (TypeError, ValueError):
+        values = []
+    if len(values) != ndim or not all(0 < v < np.inf for v in values):
+        kind = "number" if convert is float else "whole number"
+        raise UnblurError(f"{name} must be a positive {kind}, or {ndim} of them, one an axis; not {value!r}.")
+    return layout.inward(values)
+
+
+def _psf_size(value: Any, layout: Layout) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    size = _per_axis("psf_size", value, layout, operator.index)
+    if max(size) > MAX_PSF_SIDE:
+        raise UnblurError(f"psf_size {value} is above the limit of {MAX_PSF_SIDE}: reduce the image first.")
+    if any(n > side for n, side in zip(size[-2:], layout.spatial_shape[-2:], strict=True)):
+        raise UnblurError(f"An image of shape {layout.shape} is too small for psf_size {value}: pass less.")
+    return size
+
+
+def _spacing(name: str, value: Any, file: Image | None, layout: Layout) -> tuple[float, ...] | None:
+    if value is None and file is not None and file.spacing is not None:
+        # The caller may have renamed the file's axes, so that it has a size for more or fewer of them.
+        sizes = dict(zip((axis for axis in file.axes if axis in "ZYX"), file.spacing, strict=False))
+        return tuple(sizes[axis] for axis in layout.space) if set(layout.space) <= set(sizes) else None
+    return None if value is None else _per_axis(name, value, layout, float)
+
+
+def _optics(value: Any, file: Image | None, layout: Layout) -> dict[str, Any]:
+    def fits(entry: Any) -> bool:
+        return not isinstance(entry, list | tuple) or len(entry) == layout.size("C")
+
+    optics = _mapping("optics", value)
+    for name, entry in optics.items():
+        if name not in _OPTICS:
+            raise unknown_name("entry of optics", name, _OPTICS)
+        if not fits(entry):
+            raise UnblurError(
+                f"optics[{name!r}] needs one value, or one for each of {layout.size('C')} channels."
+            )
+    return {name: entry for name, entry in (file.optics if file else {}).items() if fits(entry)} | optics
+
+
+def _region(value: Any, layout: Layout) -> Region | None:
+    if value is None:
+        return None
+    if layout.size("F") > 1:
+        raise UnblurError("A region cannot be used with several frames: crop the frames instead.")
+    try:
+        parts = [part if isinstance(part, slice) else slice(*part) for part in value]
+        parts = [slice(None), *parts] if len(parts) < len(layout.space) == 3 else list(layout.inward(parts))
+        spans = [range(side)[part] for part, side in zip(parts, layout.spatial_shape, strict=True)]
+    except (TypeError, ValueError, IndexError):
+        spans = []
+    if not spans or len(value) > len(spans) or not all(span and span.step == 1 for span in spans):
+        raise UnblurError(
+            f"region must be a (start, stop) inside the image for each spatial axis, not {value!r}."
+        )
+    return tuple(slice(span.start, span.stop) for span in spans)
+
+
+def _strength(value: Any) -> float:
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) <= 1):
+        raise UnblurError(f"strength must be a number from 0 (gentle) to 1 (strong), not {value!r}.")
+    return float(value)
+
+
+def _seed(value: Any) -> int:
+    if isinstance(value, np.random.Generator):
+        return int(value.integers(2**32))
+    if not (isinstance(value, numbers.Integral) and int(value) >= 0):
+        raise UnblurError(f"rng must be a whole number from 0 up, or a numpy Generator, not {value!r}.")
+    return int(value)
+
+
+def _max_memory(value: Any) -> int | None:
+    if value is not None and not (isinstance(value, numbers.Real) and 1 <= float(value) < np.inf):
+        raise UnblurError(f"max_memory must be a number of bytes, not {value!r}.")
+    return None if value is None else int(value)

@@ -1,0 +1,95 @@
+"""One item of an input: prepared for a method on the way in, and given its units back on the way out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from unblur._pipeline.defects import Repaired, repair
+from unblur._pipeline.layout import Item, Region
+from unblur._pipeline.source import Source
+from unblur.numerics import Array, Mask
+
+
+class Scene(Sequence[Array]):
+    """The frames of one item, each repaired and divided by the gain when it is asked for."""
+
+    def __init__(self, source: Source, item: Item, region: Region | None = None, gain: float = 0) -> None:
+        """Survey the item, or a `region` of it. Tiles of one item share the `gain` of the whole."""
+        self._source, self._item, self._region = source, item, region
+        self._first = source.planes(item, 0, region)
+        self._first_repaired = repair(self._first[: source.layout.colours])
+        self.valid: Mask | None = None
+        self.is_constant = True
+        self.magnitude = 0.0
+        self._missing = self._first_repaired.missing
+        self._missing_count = self._hot_count = 0
+        for frame in range(len(self)):
+            self._survey(self._repaired(frame))
+        self.gain = gain or self.magnitude or 1.0
+
+    def __len__(self) -> int:
+        return self._source.layout.size("F")
+
+    def __getitem__(self, frame: Any) -> Any:
+        if isinstance(frame, slice):
+            return [self[index] for index in range(len(self))[frame]]
+        planes = self._repaired(range(len(self))[frame]).planes
+        # Dividing in double precision gives the same bits for the same scene in any type or units.
+        scaled = np.empty(planes.shape, self._source.dtype)
+        np.divide(planes, self.gain, out=scaled, dtype=np.float64, casting="unsafe")
+        scaled.flags.writeable = False
+        return scaled
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if self._missing_count:
+            fate = "are NaN in the result" if len(self) == 1 else "are NaN only where every frame lacks them"
+            notes.append(
+                f"Missing values (NaN or infinite): {self._missing_count}. They were left out, and {fate}."
+            )
+        if self._hot_count:
+            fate = ", and keep their values in the result" if len(self) == 1 else ""
+            notes.append(f"Hot pixels: {self._hot_count}. They were left out{fate}.")
+        return notes
+
+    def finish(self, restored: Array | None, out: Array) -> None:
+        """Write `restored` to the planes `out` in the input's units; the input itself for `None`."""
+        colours = self._source.layout.colours
+        out[colours:] = self._first[colours:]
+        if restored is None:
+            out[:colours] = self._first_repaired.planes
+        else:
+            with np.errstate(over="ignore"):
+                np.multiply(restored, self.gain, out=out[:colours], dtype=np.float64, casting="unsafe")
+            largest = np.finfo(out.dtype).max
+            if self.gain > np.sqrt(largest):
+                np.clip(out[:colours], -largest, largest, out=out[:colours])
+        hot = self._first_repaired.hot
+        if hot is not None and len(self) == 1:
+            out[:colours][hot] = self._first[:colours][hot]
+        if self._missing is not None:
+            out[:colours][self._missing] = np.nan
+
+    def _repaired(self, frame: int) -> Repaired:
+        if frame == 0:
+            return self._first_repaired
+        return repair(self._source.planes(self._item, frame, self._region)[: self._source.layout.colours])
+
+    def _survey(self, frame: Repaired) -> None:
+        for plane in frame.planes:
+            least, most = float(plane.min()), float(plane.max())
+            self.magnitude = max(self.magnitude, -least, most)
+            self.is_constant &= least == most
+        if self._missing is not None:
+            self._missing = None if frame.missing is None else self._missing & frame.missing
+        self._missing_count += self._exclude(frame.missing)
+        self._hot_count += self._exclude(frame.hot)
+
+    def _exclude(self, defects: Mask | None) -> int:
+        if defects is None:
+            return 0
+        sound = ~defects.any(axis=0)
+        self.valid = sound if self.valid is None else self.valid & sound
+        return int(np.count_nonzero(defects))

@@ -1,0 +1,106 @@
+"""The pixels of a call, whatever they came as: an array, a dask array, a list of frames or an `Image`."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unblur._errors import UnblurError
+from unblur._image import Image
+from unblur._limits import MAX_FRAMES
+from unblur._pipeline.layout import Item, Layout, Region, default_axes
+from unblur.numerics import Array
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input with its layout. It hands out one frame at a time and never copies the whole."""
+
+    data: Any
+    layout: Layout
+
+    @property
+    def is_lazy(self) -> bool:
+        return _is_dask(self.data)
+
+    @property
+    def dtype(self) -> type[np.floating[Any]]:
+        """The type of the result."""
+        precise = self.data.dtype.kind == "f" and self.data.dtype.itemsize >= 8
+        return np.float64 if precise else np.float32
+
+    def planes(self, item: Item, frame: int = 0, region: Region | None = None) -> Array:
+        """One frame as ``(samples, [Z,] Y, X)``, in its own type, alpha included."""
+        return self.layout.as_planes(np.asarray(self.data[self.layout.index(item, frame, region)]))
+
+
+class _FrameList:
+    """Frames indexed as if they were stacked."""
+
+    def __init__(self, frames: Sequence[Any]) -> None:
+        self._frames = frames
+        self.shape = (len(frames), *frames[0].shape)
+        self.dtype = np.result_type(*{frame.dtype for frame in frames})
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Any:
+        return self._frames[index[0]][index[1:]]
+
+
+def open_source(image: Any, axes: str | None, psf_ndim: int | None) -> Source:
+    """Settle the axes of `image`, and refuse what is no image."""
+    if axes is not None and not isinstance(axes, str):
+        raise UnblurError(f'axes must be a string such as "ZYX", not {axes!r}.')
+    axes = axes.upper() if axes else None
+    if isinstance(image, list | tuple) and image and np.ndim(_pixels(image[0])) >= 2:
+        data, axes = _from_list(image, axes, psf_ndim)
+    else:
+        data = _pixels(image)
+        axes = axes or default_axes(data.shape, psf_ndim, _named_axes(image))
+    if math.isnan(sum(data.shape)):
+        raise UnblurError("The dask array's shape is unknown: call its compute_chunk_sizes() first.")
+    layout = Layout(axes, tuple(data.shape))
+    if layout.size("F") > MAX_FRAMES:
+        raise UnblurError(f"{layout.size('F')} frames are above the limit of {MAX_FRAMES}: pass fewer.")
+    return Source(data, layout)
+
+
+def _from_list(images: Sequence[Any], axes: str | None, psf_ndim: int | None) -> tuple[Any, str]:
+    frames = [_pixels(image) for image in images]
+    for number, frame in enumerate(frames, 1):
+        if frame.shape != frames[0].shape:
+            raise UnblurError(
+                f"The frames differ in size: frame 1 has shape {frames[0].shape} and frame {number} has "
+                f"{frame.shape}. Crop them to one size."
+            )
+    axes = axes or default_axes(frames[0].shape, psf_ndim, _named_axes(images[0]))
+    if len(axes) == frames[0].ndim:
+        axes = "F" + axes
+    stays_a_list = axes[0] in "FTC" and not any(map(_is_dask, frames))
+    return (_FrameList(frames) if stays_a_list else np.stack(frames)), axes
+
+
+def _named_axes(image: Any) -> str | None:
+    return image.axes if isinstance(image, Image) else None
+
+
+def _is_dask(data: Any) -> bool:
+    return type(data).__module__.startswith("dask.array")
+
+
+def _pixels(image: Any) -> Any:
+    if isinstance(image, str | os.PathLike):
+        raise UnblurError(f"The image must be an array, not a path: pass unblur.io.read({str(image)!r}).")
+    data = image.data if isinstance(image, Image) else image
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(data.dtype if data.dtype.kind in "fc" else np.float32).filled(np.nan)
+    elif not _is_dask(data):
+        try:
+            data = np.asarray(data)
+        except ValueError as error:
+            raise UnblurError(f"The image is not a rectangular array of numbers: {error}") from None
+    if data.dtype.kind not in "buif":
+        raise UnblurError(f"The image must hold real numbers, not {data.dtype.name}.")
+    return data

@@ -1,0 +1,9 @@
+"""What an interface on top of unblur needs beside `unblur.deconvolve`. The napari plugin uses only this."""
+
+from unblur._options import OptionField, option_fields
+from unblur._pipeline.calls import steps
+from unblur._pipeline.choice import obstacle
+from unblur._pipeline.comparison import Trial, compare
+from unblur._registry import plugin_problems
+
+__all__ = ["OptionField", "Trial", "compare", "obstacle", "option_fields", "plugin_problems", "steps"]

@@ -9,14 +9,15 @@ from scipy import fft
 
 from unblur.numerics import Array
 
-__all__ = ["convolve", "fast_shape", "forward", "gradient_power", "inverse", "transfer_function"]
+__all__ = ["convolve", "fast_shape", "forward", "gradient_power", "inverse", "transfer_function", "workers"]
 
 # Below this many values, waking a second thread costs more than it saves.
 _THREADED_SIZE = 200_000
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _workers(size: int) -> int:
+def workers(size: int) -> int:
+    """How many threads are worth using on an array of `size` values."""
     return _CORES if size >= _THREADED_SIZE else 1
 
 
@@ -27,12 +28,12 @@ def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:
 
 def forward(array: Array, shape: Sequence[int]) -> Array:
     """The real FFT over the last ``len(shape)`` axes, zero-padded to `shape`. It keeps the precision."""
-    return np.asarray(fft.rfftn(array, tuple(shape), workers=_workers(max(array.size, math.prod(shape)))))
+    return np.asarray(fft.rfftn(array, tuple(shape), workers=workers(max(array.size, math.prod(shape)))))
 
 
 def inverse(spectrum: Array, shape: Sequence[int]) -> Array:
     """Undo `forward`."""
-    return np.asarray(fft.irfftn(spectrum, tuple(shape), workers=_workers(2 * spectrum.size)))
+    return np.asarray(fft.irfftn(spectrum, tuple(shape), workers=workers(2 * spectrum.size)))
 
 
 def transfer_function(psf: Array, shape: Sequence[int]) -> Array:

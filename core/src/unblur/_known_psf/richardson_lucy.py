@@ -1,0 +1,119 @@
+"""Richardson-Lucy deconvolution."""
+
+from contextlib import closing
+
+import numpy as np
+import pydantic
+
+from unblur._interface import Deconvolver, Estimate, Example, Observation, Options, Step, Steps, Takes
+from unblur._known_psf.richardson_lucy_choices import best_rounds, measure_background, measure_noise
+from unblur._known_psf.richardson_lucy_solver import Detector, Solver
+from unblur.numerics import fourier
+from unblur.numerics.highlights import clip_level
+
+# The share of the progress bar that the trial for the number of rounds takes.
+_TRIAL_SHARE = 0.3
+# The strongest setting does this many times the rounds of the gentlest.
+_STRENGTH_RANGE = 6
+# The observation is within [-1, 1], so no pixel reaches this level.
+_NEVER_SATURATED = 2.0
+# A background further than this from zero, in units of the largest value, would drown the image in round-off.
+_FARTHEST_BACKGROUND = 10.0
+
+
+class RichardsonLucyOptions(Options):
+    num_iter: int | None = pydantic.Field(
+        None,
+        ge=1,
+        le=10_000,
+        description="Accelerated rounds: 16 go as far as 100 plain ones. Found by a trial if not set.",
+    )
+    background: float | None = pydantic.Field(
+        None,
+        description="Level under the scene, such as a camera's offset, in the image's units. "
+        "It stays in the result. Measured if not set.",
+    )
+    noise: float | None = pydantic.Field(
+        None,
+        ge=0,
+        description="Standard deviation of the noise, in the image's units. Measured if not set.",
+        json_schema_extra={"advanced": True},
+    )
+    saturation: float | None = pydantic.Field(
+        None,
+        description="Level from which pixels are clipped, in the image's units. Measured if not set.",
+        json_schema_extra={"advanced": True},
+    )
+
+
+class RichardsonLucy(Deconvolver):
+    """Finds the non-negative scene under which the image is likeliest, given Poisson noise."""
+
+    name = "richardson-lucy"
+    summary = "Restore with a known PSF, under photon noise"
+    suits = "Fluorescence stacks, stars and other bright things on a dark ground."
+    does_not_suit = "Photos and pages, whose edges ring; tv restores those better."
+    reference = (
+        "Richardson, Journal of the Optical Society of America 62(1), 1972; "
+        "Lucy, Astronomical Journal 79, 1974"
+    )
+    interface_version = 1
+    takes = Takes(dimensions=(2, 3), psf="required", tiles=True)
+    Options = RichardsonLucyOptions
+
+    def suitability(self, observation: Observation) -> float:
+        return 0.5 if observation.planes.ndim == 4 else 0.3
+
+    def estimate(self, observation: Observation, options: RichardsonLucyOptions) -> Steps:
+        assert observation.psf is not None
+        planes, psf = observation.planes, observation.psf.astype(observation.planes.dtype)
+        detector = _detector(observation, options)
+        rounds, begun = options.num_iter, 0.0
+        if rounds is None:
+            best = yield from best_rounds(observation, psf, detector, _TRIAL_SHARE)
+            rounds, begun = (
+                max(round(best * _STRENGTH_RANGE ** (observation.strength - 0.5)), 1),
+                _TRIAL_SHARE,
+            )
+
+        restored = np.empty_like(planes)
+        share = (1 - begun) / (len(planes) * rounds)
+        with closing(Solver(psf, planes.shape[1:], detector)) as solver:
+            for index, plane in enumerate(planes):
+                for count in range(rounds):
+                    done = begun + share * (index * rounds + count)
+                    for _ in solver.advance() if count else solver.start(plane, observation.valid):
+                        yield Step(done=done)
+                    yield Step(done=done, cost=solver.misfit if count else None)
+                np.add(solver.image, detector.background, out=restored[index])
+        levels = {
+            "background": detector.background,
+            "noise": detector.noise,
+            "saturation": _NEVER_SATURATED if detector.saturation is None else detector.saturation,
+        }
+        details = {"num_iter": rounds} | {name: level * observation.gain for name, level in levels.items()}
+        return Estimate(image=restored, details=details)
+
+    def example(self) -> Example:
+        from unblur import psf_models
+
+        rng = np.random.default_rng(0)
+        points = np.zeros((128, 128), np.float32)
+        points[tuple(rng.integers(0, 128, (2, 150)))] = rng.uniform(2e3, 2e4, 150)
+        sharp = fourier.convolve(points, psf_models.gaussian(0.8)) + 20
+        psf = psf_models.gaussian(2)
+        blurred = rng.poisson(fourier.convolve(sharp, psf)).astype(np.uint16)
+        return Example(blurred=blurred, sharp=sharp, keywords={"psf": psf})
+
+
+def _detector(observation: Observation, options: RichardsonLucyOptions) -> Detector:
+    planes, gain = observation.planes, observation.gain
+    noise = measure_noise(planes) if options.noise is None else min(options.noise / gain, 1.0)
+    if options.background is None:
+        background = measure_background(planes, noise)
+    else:
+        background = float(np.clip(options.background / gain, -_FARTHEST_BACKGROUND, _FARTHEST_BACKGROUND))
+    level = clip_level(planes) if options.saturation is None else max(options.saturation / gain, -1.0)
+    return Detector(
+        background=background, noise=noise, saturation=None if level is None or level > 1 else level
+    )

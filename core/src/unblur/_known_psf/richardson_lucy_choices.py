@@ -1,0 +1,81 @@
+"""What Richardson-Lucy measures for itself: the noise, the background and when to stop."""
+
+from collections.abc import Generator
+from contextlib import closing
+
+import numpy as np
+
+from unblur._interface import Observation, Step
+from unblur._known_psf.richardson_lucy_solver import Detector, Solver
+from unblur.numerics import Array
+from unblur.numerics.noise import estimate_noise
+from unblur.numerics.regions import busiest_regions
+
+# The median of this many values is as good as that of all.
+_NOISE_SAMPLES = 300_000
+# Means over squares of this side have an eighth of the noise, and still find small dark places.
+_CELL = 8
+# Blur hides how dark the scene gets. It may go below the darkest cell by this many times the
+# distance from there up to the lower quartile, which is next to nothing on a dark field.
+_HIDDEN_DEPTH = 3
+
+# The trial runs on a region of this shape, for each number of dimensions.
+_TRIAL_SHAPES = {2: (384, 384), 3: (48, 96, 96)}
+# Hiding more pixels than this would change when it is best to stop.
+_HIDDEN_SHARE = 0.1
+# Squared errors are ruled by a few bright pixels, and absolute ones favour zero where photons are few.
+_ERROR_POWER = 1.25
+# Rounds that lower the error by less than this share bring more noise than detail.
+_WORTHWHILE_GAIN = 0.004
+# As far as 3500 plain rounds go.
+_MOST_ROUNDS = 100
+
+
+def measure_noise(planes: Array) -> float:
+    """The noise of the noisiest plane, from evenly spread rows of it."""
+    step = max(planes[0].size // _NOISE_SAMPLES, 1)
+    return max(estimate_noise(plane[::step]) for plane in planes)
+
+
+def measure_background(planes: Array, noise: float) -> float:
+    """The level of a dark field; zero for a picture that has none, unless it is negative."""
+    height, width = planes.shape[-2:]
+    tall, wide = min(_CELL, height), min(_CELL, width)
+    whole = planes[..., : height - height % tall, : width - width % wide]
+    bands = whole.reshape(*whole.shape[:-2], -1, tall, whole.shape[-1]).mean(axis=-2)
+    cells = bands.reshape(len(planes), -1, wide).mean(axis=-1)
+    darkest = cells.min(axis=1)
+    # The darkest of many cells lies about four of their deviations below the level that they share.
+    scatter = 4 * noise / (tall * wide) ** 0.5
+    spread = np.maximum(np.quantile(cells, 0.25, axis=1) - darkest - scatter, 0)
+    floor, level = float(darkest.min()), float(np.min(darkest - _HIDDEN_DEPTH * spread))
+    return level if floor < -2 * scatter else max(level, min(floor, 0.0))
+
+
+def best_rounds(
+    observation: Observation, psf: Array, detector: Detector, share: float
+) -> Generator[Step, None, int]:
+    """The number of rounds that best predicts pixels hidden from a trial.
+
+    This needs no model of the noise, and it also stops where a wrong PSF begins to do harm.
+    Progress goes up to `share`.
+    """
+    plane = max(observation.planes, key=np.ptp)
+    (region,) = busiest_regions(plane, _TRIAL_SHAPES[plane.ndim])
+    plane = plane[region]
+    valid = np.ones(plane.shape, bool) if observation.valid is None else observation.valid[region]
+    hidden = valid & (observation.rng.random(plane.shape) < _HIDDEN_SHARE)
+    shown = valid & ~hidden
+    errors: list[float] = []
+    with closing(Solver(psf, plane.shape, detector)) as solver:
+        for _ in solver.start(plane, shown):
+            yield Step(done=0)
+        while True:
+            for _ in solver.advance():
+                yield Step(done=share * len(errors) / _MOST_ROUNDS)
+            errors.append(np.sum(np.abs(solver.prediction_errors[hidden[~shown]]) ** _ERROR_POWER))
+            rounds = 1 + int(np.argmax(np.array(errors) <= min(errors) * (1 + _WORTHWHILE_GAIN)))
+            yield Step(done=share * len(errors) / _MOST_ROUNDS)
+            # Momentum makes the error ripple, so look well past the best so far.
+            if len(errors) >= min(rounds * 3 // 2 + 4, _MOST_ROUNDS):
+                return rounds

@@ -1,0 +1,160 @@
+"""Richardson-Lucy rounds, accelerated, with the scene beyond the borders as unknowns."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from unblur._known_psf.richardson_lucy_blur import BlockedBlur
+from unblur.numerics import Array, Mask, fourier
+from unblur.numerics.borders import crop
+from unblur.numerics.psf import normalise, with_shape
+
+# Brakhage's nu. Smaller is faster, and rings more on the way.
+_NU = 1.0
+# The full step is on the edge of stability, and the problem is not linear.
+_STEP_SAFETY = 0.9
+# A pixel changes by at most e to this power in a round: momentum knows nothing of larger moves.
+_LARGEST_MOVE = 1.0
+# Single-precision FFTs of values up to 1 cannot tell less than this from zero.
+_ROUND_OFF = 1e-5
+# A pixel that reached zero could never leave it.
+_DARKEST = 1e-8
+# Dark pixels have noise too. They are weighted as if they held this many times the noise in light.
+_PEDESTAL = 3
+# Pixels start no lower than this share of that pedestal, from where they can soon grow.
+_FAINTEST_START = 0.1
+# The plain factor is kept within this ratio of 1. Only negative or clipped data take it further.
+_LARGEST_FACTOR = 10
+# The shares of the PSF's light that may be cut off, and that may reach the far side's margin.
+_CROPPED_LIGHT, _SHARED_LIGHT = 1e-5, 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detector:
+    """What the camera adds to the light, in the observation's units."""
+
+    background: float
+    noise: float
+    saturation: float | None
+
+
+def _reach(psf: Array, lost: float) -> list[int]:
+    """How far from the origin, along each axis, all but the share `lost` of the light falls."""
+    reach = []
+    for axis, side in enumerate(psf.shape):
+        profile = psf.sum(axis=tuple(other for other in range(psf.ndim) if other != axis), dtype=float)
+        by_distance = np.bincount(np.abs(np.arange(side) - side // 2), profile)
+        reach.append(int(np.searchsorted(by_distance.cumsum(), (1 - lost) * by_distance.sum())))
+    return reach
+
+
+def _schedule(round_number: int) -> tuple[float, float]:
+    """Momentum and step of Brakhage's nu-method. They depend on no pixel, so tiles agree."""
+    k, nu = round_number, _NU
+    shared = (k + 2 * nu - 1) * (2 * k + 4 * nu - 1)
+    momentum = (k - 1) * (2 * k - 3) * (2 * k + 2 * nu - 1) / (shared * (2 * k + 2 * nu - 3))
+    return momentum, _STEP_SAFETY * 4 * (2 * k + 2 * nu - 1) * (k + nu - 1) / shared
+
+
+class Solver:
+    """Maximises the likelihood of ``plane - background + pedestal ~ Poisson(psf * scene + pedestal)``.
+
+    Pixels outside `valid` are left out, and saturated ones count only as lower bounds. `start` and
+    `advance` are generators that pause now and then in a large image.
+    """
+
+    def __init__(self, psf: Array, shape: Sequence[int], detector: Detector) -> None:
+        psf = normalise(psf)
+        reach = _reach(psf, _CROPPED_LIGHT)
+        margins = np.maximum(reach, 2 * np.array(_reach(psf, _SHARED_LIGHT)))
+        psf = normalise(with_shape(psf, [2 * r + 1 for r in reach]))
+        self._shape, self._grid = tuple(shape), fourier.fast_shape(np.add(shape, margins))
+        self._background, self._saturation = detector.background, detector.saturation
+        self._pedestal = _PEDESTAL * detector.noise + _ROUND_OFF
+        self._blur = BlockedBlur(psf, self._grid)
+        self._scene = np.empty(self._grid, psf.dtype)
+        self._velocity = np.empty(self._grid, psf.dtype)
+
+    def close(self) -> None:
+        """End the threads."""
+        self._blur.close()
+
+    def start(self, plane: Array, valid: Mask | None) -> Iterator[None]:
+        """Begin with the plane smoothed by the mirrored PSF: one plain round from a flat scene."""
+        self._plane, self._valid = plane, valid
+        self._round = 0
+        self._misfits: dict[int, float] = {}
+        self._errors: dict[int, Array] = {}
+        height = self._grid[0]
+        yield from self._blur.for_slabs(self._extend, height)
+        yield from self._blur.convolve(height, height, mirrored=True)
+        yield from self._blur.for_slabs(self._begin, height)
+
+    def advance(self) -> Iterator[None]:
+        """Do one round."""
+        self._round += 1
+        height, grid_height = self._shape[0], self._grid[0]
+        yield from self._blur.convolve(grid_height, height)
+        yield from self._blur.for_slabs(self._compare, height)
+        yield from self._blur.convolve(height, grid_height, mirrored=True)
+        yield from self._blur.for_slabs(partial(self._correct, *_schedule(self._round)), grid_height)
+
+    @property
+    def image(self) -> Array:
+        """The scene within the borders, without the background: a view."""
+        return crop(self._scene, self._shape)
+
+    @property
+    def misfit(self) -> float:
+        """Pearson's chi-square for each pixel, before the last round."""
+        return math.fsum(self._misfits.values()) / self._plane.size
+
+    @property
+    def prediction_errors(self) -> Array:
+        """The residuals of the pixels that were left out, before the last round."""
+        return np.concatenate([self._errors[start] for start in sorted(self._errors)])
+
+    def _extend(self, rows: slice) -> None:
+        slab = self._plane
+        for axis, (side, grid_side) in enumerate(zip(self._shape, self._grid, strict=True)):
+            places = np.arange(grid_side)
+            nearest = np.where(places < (side + grid_side) // 2, np.minimum(places, side - 1), 0)
+            slab = slab[nearest[rows]] if axis == 0 else slab.take(nearest, axis)
+        self._blur.write(rows, slab - self._background)
+
+    def _begin(self, rows: slice) -> None:
+        self._scene[rows] = np.maximum(self._blur.read(rows, self._grid), _FAINTEST_START * self._pedestal)
+        self._velocity[rows] = 0
+        self._blur.write(rows, self._scene[rows])
+
+    def _compare(self, rows: slice) -> None:
+        model = self._blur.read(rows, self._shape)
+        residual = self._plane[rows] - self._background
+        residual -= model
+        if self._saturation is not None:
+            np.maximum(residual, 0, out=residual, where=self._plane[rows] >= self._saturation)
+        variance = np.abs(model)
+        variance += self._pedestal
+        excess = np.divide(residual, variance)
+        if self._valid is not None:
+            left_out = ~self._valid[rows]
+            self._errors[rows.start] = residual[left_out]
+            excess[left_out] = 0
+        self._misfits[rows.start] = np.einsum("i,i", excess.ravel(), residual.ravel())
+        self._blur.write(rows, excess)
+
+    def _correct(self, momentum: float, step: float, rows: slice) -> None:
+        factor = self._blur.read(rows, self._grid)
+        factor += 1
+        np.log(factor.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR, out=factor), out=factor)
+        factor *= step
+        velocity, scene = self._velocity[rows], self._scene[rows]
+        velocity *= momentum
+        velocity += factor
+        velocity.clip(-_LARGEST_MOVE, _LARGEST_MOVE, out=velocity)
+        scene *= np.exp(velocity, out=factor)
+        scene.clip(_DARKEST, 1 / _DARKEST, out=scene)
+        self._blur.write(rows, scene)

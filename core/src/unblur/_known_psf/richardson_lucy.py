@@ -76,7 +76,7 @@ class RichardsonLucy(Deconvolver):
                 _TRIAL_SHARE,
             )
 
-        restored = np.empty_like(planes)
+        restored = []
         share = (1 - begun) / (len(planes) * rounds)
         with closing(Solver(psf, planes.shape[1:], detector)) as solver:
             for index, plane in enumerate(planes):
@@ -85,14 +85,14 @@ class RichardsonLucy(Deconvolver):
                     for _ in solver.advance() if count else solver.start(plane, observation.valid):
                         yield Step(done=done)
                     yield Step(done=done, cost=solver.misfit if count else None)
-                np.add(solver.image, detector.background, out=restored[index])
+                restored.append(solver.finish())
         levels = {
             "background": detector.background,
             "noise": detector.noise,
             "saturation": _NEVER_SATURATED if detector.saturation is None else detector.saturation,
         }
         details = {"num_iter": rounds} | {name: level * observation.gain for name, level in levels.items()}
-        return Estimate(image=restored, details=details)
+        return Estimate(image=np.stack(restored) if len(restored) > 1 else restored[0], details=details)
 
     def example(self) -> Example:
         from unblur import psf_models

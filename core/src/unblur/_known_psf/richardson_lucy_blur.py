@@ -38,7 +38,7 @@ class BlockedBlur:
         self._columns = self._slabs.reshape(grid[0], -1)
         # The FFT takes up to 16 columns at once in vector registers.
         self._bundles = _blocks(self._columns.shape[1], 2 * grid[0], least=16)
-        symmetric = all(side % 2 for side in psf.shape) and np.array_equal(psf, np.flip(psf))
+        symmetric = all(side % 2 for side in psf.shape) and np.allclose(psf, np.flip(psf), 1e-5, 0)
         transfer = self._columns.real if symmetric else self._columns
         self._transfer = {bundle.start: transfer[:, bundle].copy() for bundle in self._bundles}
 

@@ -76,7 +76,6 @@ class Solver:
         self._pedestal = _PEDESTAL * detector.noise + _ROUND_OFF
         self._blur = BlockedBlur(psf, self._grid)
         self._scene = np.empty(self._grid, psf.dtype)
-        self._velocity = np.empty(self._grid, psf.dtype)
 
     def close(self) -> None:
         """End the threads."""
@@ -86,6 +85,7 @@ class Solver:
         """Begin with the plane smoothed by the mirrored PSF: one plain round from a flat scene."""
         self._plane, self._valid = plane, valid
         self._round = 0
+        self._velocity = np.zeros_like(self._scene)
         self._misfits: dict[int, float] = {}
         self._errors: dict[int, Array] = {}
         height = self._grid[0]
@@ -102,10 +102,10 @@ class Solver:
         yield from self._blur.convolve(height, grid_height, mirrored=True)
         yield from self._blur.for_slabs(partial(self._correct, *_schedule(self._round)), grid_height)
 
-    @property
-    def image(self) -> Array:
-        """The scene within the borders, without the background: a view."""
-        return crop(self._scene, self._shape)
+    def finish(self) -> Array:
+        """The scene within the borders, on its background. Another plane may then be started."""
+        del self._velocity  # first, so that the copy does not raise the peak of memory
+        return crop(self._scene, self._shape) + self._background
 
     @property
     def misfit(self) -> float:
@@ -127,7 +127,6 @@ class Solver:
 
     def _begin(self, rows: slice) -> None:
         self._scene[rows] = np.maximum(self._blur.read(rows, self._grid), _FAINTEST_START * self._pedestal)
-        self._velocity[rows] = 0
         self._blur.write(rows, self._scene[rows])
 
     def _compare(self, rows: slice) -> None:

@@ -10,6 +10,10 @@ class UnblurError(ValueError):
     __module__ = "unblur"
 
 
+class MethodError(UnblurError):
+    """A method broke the interface. The user's cure is another method; the conformance suite fails it."""
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> UnblurError:
     """The error for a misspelt name: it offers the nearest valid one and lists them all."""
     names = sorted(valid)

@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-MAX_PIXELS = 2**32
+MAX_PIXELS = 2**31
 """Values (pixels times samples, planes and channels) held in memory at once.
 
-Seven times a 200-megapixel colour photo. Data that is read piece by piece has no such limit.
+Over three times a 200-megapixel colour photo. Data that is read piece by piece has no such limit.
 """
 
 MAX_PSF_SIDE = 4096
@@ -21,7 +21,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def available_memory() -> int:
-    """The bytes that this process can still take: the least of free memory, `ulimit` and a container's cap."""
+    """The bytes this process can still take: the least of free memory, `ulimit` and a container's cap."""
     import psutil
 
     room = [psutil.virtual_memory().available]

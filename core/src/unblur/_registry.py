@@ -20,6 +20,7 @@ RESERVED_OPTIONS = frozenset(
     {"image", "method", "options", "axes", "spacing", "optics", "region", "strength", "progress", "rng"}
     | {"psf", "psf_size", "psf_spacing", "restorer", "restorer_options", "max_memory", "reuse"}
     | {"output", "frames", "save_psf", "report", "json", "overwrite", "resume", "float", "scheduler", "help"}
+    | {"files", "as_float", "as_json"}
     # Spare, so that the core can grow without breaking a plugin.
     | {"chunks", "device", "dtype", "jobs", "mask", "out", "quiet", "verbose", "workers"}
 )
@@ -60,6 +61,11 @@ def find(method: str | Deconvolver) -> Deconvolver:
     return installed[method]
 
 
+def check_name(name: str) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", name) or name == AUTOMATIC:
+        raise UnblurError(f"{name!r} cannot be a method's name: use lower-case words joined by hyphens.")
+
+
 def check_declaration(method: object) -> None:
     """Refuse a method whose class does not declare what the interface needs."""
     if not isinstance(method, Deconvolver):
@@ -68,8 +74,7 @@ def check_declaration(method: object) -> None:
         if not isinstance(getattr(method, text, None), str) or not getattr(method, text):
             raise UnblurError(f"{type(method).__name__} must set `{text}` to a string.")
     name = method.name
-    if not re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", name) or name == AUTOMATIC:
-        raise UnblurError(f"{name!r} cannot be a method's name: use lower-case words joined by hyphens.")
+    check_name(name)
     version = getattr(method, "interface_version", None)
     if version not in range(1, INTERFACE_VERSION + 1):
         raise UnblurError(

@@ -1,6 +1,7 @@
 """Running the stages on each item of an input that is in memory."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,13 @@ from unblur._pipeline.progress import Work, within
 from unblur._pipeline.request import Request
 from unblur._pipeline.result import Result, assemble
 from unblur._pipeline.scene import Scene
-from unblur._pipeline.stages import Finding, constant_finding, find_blur, remove_blur
+from unblur._pipeline.stages import Finding, find_blur, remove_blur
+from unblur.numerics.psf import identity
 
 TILE_INSTEAD = (
     "Pass a dask array, which is restored tile by tile, or use the command line, which tiles by itself."
 )
+_CONSTANT_NOTE = "The image is constant, so no blur was found and no PSF can be trusted. It is unchanged."
 # No method needs fewer copies of a frame than this; what needs more than memory holds is caught as it runs.
 _LEAST_COPIES = 3
 # A blind method's usual share of the time, beside its restorer.
@@ -30,7 +33,7 @@ def restore_items(request: Request, *, psf_only: bool, reuse: Result | None) -> 
     _check_size(request)
     image = None if psf_only else np.empty(layout.output.shape, source.dtype)
     items = list(layout.items())
-    earlier = reuse._first_stage if reuse and len(reuse._first_stage) == len(items) else [None] * len(items)
+    earlier = reusable_findings(reuse, len(items))
     method = request.method
     findings, first_stage = [], []
     for number, item in enumerate(items):
@@ -53,6 +56,11 @@ def restore_items(request: Request, *, psf_only: bool, reuse: Result | None) -> 
     return assemble(request, method, image, findings, first_stage)
 
 
+def reusable_findings(reuse: Result | None, count: int) -> Sequence[Finding | None]:
+    """For each item, the first stage of an earlier result, where that did not depend on the strength."""
+    return reuse._first_stage if reuse and len(reuse._first_stage) == count else [None] * count
+
+
 def chosen_method(request: Request, observation: Observation) -> Deconvolver:
     """The automatic choice, with the caller's options checked against it."""
     method = automatic_choice(observation)
@@ -68,11 +76,11 @@ def chosen_method(request: Request, observation: Observation) -> Deconvolver:
 def first_finding(
     method: Deconvolver, scene: Scene, request: Request, observation: Observation, notes: list[str]
 ) -> Work[Finding]:
-    finding = (
-        constant_finding(observation)
-        if scene.is_constant
-        else (yield from find_blur(method, observation, request))
-    )
+    """Run the first stage. `notes` are those on how the item was prepared."""
+    if scene.is_constant and method.takes.psf != "required":
+        finding = Finding(psf=identity((1,) * (observation.planes.ndim - 1)), notes=(_CONSTANT_NOTE,))
+    else:
+        finding = yield from find_blur(method, observation, request)
     return replace(finding, notes=(*notes, *finding.notes))
 
 

@@ -35,7 +35,9 @@ class Layout:
             raise UnblurError(
                 f"The axes {axes!r} do not fit an image of shape {self.shape}: give a letter each."
             )
-        if set(axes) - set("TFCZYXS") or len(set(axes)) < len(axes) or not set("YX") <= set(axes):
+        # Q marks an axis of length 1 that means nothing.
+        named = [axis for axis, side in zip(axes, self.shape, strict=True) if (axis, side) != ("Q", 1)]
+        if set(named) - set("TFCZYXS") or len(set(named)) < len(named) or not set("YX") <= set(named):
             raise UnblurError(f"The axes {axes!r} must hold Y and X, and no letter twice: {_MEANINGS}.")
         if 0 in self.shape:
             raise UnblurError(f"The image is empty: its shape is {self.shape}.")
@@ -87,7 +89,7 @@ class Layout:
 
     def index(self, item: Item, frame: int = 0, region: Region | None = None) -> tuple[Any, ...]:
         """The index of one frame of one item, or of a region of it."""
-        places: dict[str, Any] = {"F": frame, **dict(zip(self.item_axes, item, strict=True))}
+        places: dict[str, Any] = {"F": frame, "Q": 0, **dict(zip(self.item_axes, item, strict=True))}
         places |= zip(self.space, region or (), strict=False)
         return tuple(places.get(axis, slice(None)) for axis in self.axes)
 
@@ -108,8 +110,11 @@ class Layout:
 
 def default_axes(shape: Sequence[int], psf_ndim: int | None, named: str | None = None) -> str:
     """The axes of an image that came without any, or whose file left some (``Q``) unnamed."""
-    if named is not None and "Q" not in named:
-        return named
+    if named is not None and len(named) == len(shape):
+        pairs = list(zip(named, shape, strict=True))
+        if all(side == 1 for axis, side in pairs if axis == "Q"):
+            # Formats such as OME give a single plane a Z axis all the same.
+            return named.replace("Z", "Q") if ("Z", 1) in pairs and psf_ndim != 3 else named
     if len(shape) == 2:
         return "YX"
     if len(shape) == 3 and psf_ndim == 3:

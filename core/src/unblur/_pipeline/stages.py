@@ -1,21 +1,21 @@
 """The two stages of one item: a method finds the blur, and a known-PSF method removes it."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from unblur._errors import UnblurError
-from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
-from unblur._options import validate_options
-from unblur._pipeline.choice import automatic_choice, require_fit
+from unblur._interface import Deconvolver, Estimate, Observation, Steps
+from unblur._pipeline.choice import automatic_choice
+from unblur._pipeline.contract import broken, run_method
 from unblur._pipeline.layout import Region
-from unblur._pipeline.progress import Work, relay, within
+from unblur._pipeline.progress import Work, within
 from unblur._pipeline.request import Request
 from unblur._registry import methods
 from unblur.numerics import Array
-from unblur.numerics.psf import identity, is_identity
+from unblur.numerics.psf import is_identity, with_shape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +38,6 @@ class Finding:
         return replace(self, details=details, notes=(*self.notes, *estimate.notes), **changes)
 
 
-def constant_finding(observation: Observation) -> Finding:
-    psf = identity((1,) * (observation.planes.ndim - 1)) if observation.psf is None else observation.psf
-    note = "The image is constant, so it is unchanged; a PSF from it cannot be trusted, and none was sought."
-    return Finding(psf=psf, notes=(note,) if observation.psf is None else ())
-
-
 def find_blur(method: Deconvolver, observation: Observation, request: Request) -> Work[Finding]:
     """The first stage. A method for a known PSF has nothing to find, and becomes the restorer."""
     if method.takes.psf == "required":
@@ -52,7 +46,7 @@ def find_blur(method: Deconvolver, observation: Observation, request: Request) -
         return Finding(psf=observation.psf, restorer=method, restorer_options=request.options, notes=notes)
     seen = observation if request.region is None else _cropped(observation, request.region)
     merges = len(observation.frames) > 1
-    estimate = yield from within(_run(method, seen, request.options), 0, 0.6 if merges else 0.95)
+    estimate = yield from within(run_method(method, seen, request.options), 0, 0.6 if merges else 0.95)
     finding = Finding(psf=None).after(method, estimate)
     if estimate.still_blurred and estimate.image is not None and request.region is None:
         merged = estimate.image.reshape(-1, *seen.planes.shape[1:])
@@ -62,7 +56,7 @@ def find_blur(method: Deconvolver, observation: Observation, request: Request) -
         if estimate.psf is None:
             try:
                 method = automatic_choice(observation)
-                estimate = yield from within(_run(method, observation, {}), 0.6, 0.95)
+                estimate = yield from within(run_method(method, observation, {}), 0.6, 0.95)
             except UnblurError as error:
                 note = f"The blur that is left after merging was not removed. {error}"
                 return replace(finding, image=finding.merged, notes=(*finding.notes, note))
@@ -87,9 +81,11 @@ def remove_blur(finding: Finding, observation: Observation, request: Request) ->
     total: Any = None
     for index, psf in enumerate(psfs):
         frame = observation.planes if frames is observation.frames and index == 0 else frames[index]
-        single = replace(observation, frames=[frame], valid=valid, psf=psf.astype(frame.dtype), psf_size=None)
+        # A tile, unlike the whole, may be smaller than the PSF.
+        fitting = with_shape(psf, tuple(map(min, psf.shape, frame.shape[1:]))).astype(frame.dtype)
         # A fresh generator gives the same result whether or not the first stage was reused.
-        single = replace(single, rng=np.random.default_rng(request.seed))
+        rng = np.random.default_rng(request.seed)
+        single = replace(observation, frames=[frame], valid=valid, psf=fitting / fitting.sum(), rng=rng)
         restorer = finding.restorer or automatic_choice(single)
         suggested = {k: v for k, v in finding.restorer_options.items() if k in restorer.Options.model_fields}
         options = suggested | request.restorer_options
@@ -120,9 +116,9 @@ def _restore_planes(
     method: Deconvolver, observation: Observation, options: Mapping[str, Any], first: Estimate | None = None
 ) -> Steps:
     """An estimate with an image of every sample: a method that gives only grey is run on each in turn."""
-    estimate = first or (yield from _run(method, observation, options))
+    estimate = first or (yield from run_method(method, observation, options))
     if estimate.image is None:
-        raise UnblurError(f"{method.name} gave no image. Report this to its author, and use another method.")
+        raise broken(method, "it gave no image")
     shape = observation.planes.shape
     if estimate.image.size == observation.planes.size:
         return replace(estimate, image=estimate.image.reshape(shape))
@@ -143,46 +139,3 @@ def _cropped(observation: Observation, region: Region) -> Observation:
         raise UnblurError("The region is constant, so it shows no blur: choose one with edges in it.")
     valid = None if observation.valid is None else observation.valid[region]
     return replace(observation, frames=[planes], valid=valid)
-
-
-def _run(method: Deconvolver, observation: Observation, options: Mapping[str, Any]) -> Steps:
-    """Run one method, and hold what it gives to the interface."""
-    require_fit(method, observation)
-    work = method.estimate(observation, validate_options(method, options))
-    if not isinstance(work, Generator):
-        raise _broken(method, "its `estimate` is not a generator")
-
-    def named(step: Any) -> Step:
-        if not isinstance(step, Step):
-            raise _broken(method, "it yielded something other than an unblur.Step")
-        return replace(step, done=float(step.done), stage=method.name)
-
-    return _checked(method, (yield from relay(work, named)), observation)
-
-
-def _checked(method: Deconvolver, estimate: Any, observation: Observation) -> Estimate:
-    if not isinstance(estimate, Estimate) or (estimate.psf is None and estimate.image is None):
-        raise _broken(method, "it returned no unblur.Estimate with a PSF or an image")
-    shape = observation.planes.shape
-    image, psf = estimate.image, estimate.psf
-    if image is not None:
-        if np.shape(image) not in (shape, shape[1:]):
-            raise _broken(method, f"its image has shape {np.shape(image)}, not {shape}")
-        if np.iscomplexobj(image) or not np.isfinite(image).all():
-            raise _broken(method, "its image is not finite and real")
-        image = np.asarray(image, observation.planes.dtype)
-    if psf is not None:
-        ndim = len(shape) - 1
-        if np.ndim(psf) != ndim and np.shape(psf)[:-ndim] != (len(observation.frames),):
-            raise _broken(method, f"its PSF has shape {np.shape(psf)} for a {ndim}-D image")
-        sums = np.sum(psf, axis=tuple(range(-ndim, 0)), keepdims=True, dtype=np.float64)
-        if not (np.isfinite(sums).all() and (sums > 0).all()):
-            raise _broken(method, "its PSF is not finite with a positive sum")
-        psf = (psf / sums).astype(observation.planes.dtype)
-    return replace(estimate, image=image, psf=psf)
-
-
-def _broken(method: Deconvolver, fault: str) -> UnblurError:
-    return UnblurError(
-        f"{method.name} failed on this image: {fault}. Use another method, and tell its author."
-    )

@@ -1,0 +1,1 @@
+"""The command line. `main` holds the commands together; each has a module of its own."""

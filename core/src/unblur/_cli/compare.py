@@ -1,0 +1,58 @@
+"""`unblur compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from unblur import io
+from unblur._cli.flags import call_keywords, input_flags
+from unblur._cli.job import make_folder_for
+from unblur._cli.paths import expand, stem_of
+from unblur._cli.terminal import progress_bar, say
+from unblur._errors import UnblurError
+from unblur._pipeline import comparison
+from unblur._pipeline.request import make_request
+from unblur.io._checks import check_writable
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="SHEET.png", help="[default: NAME_compare.png, beside the input]")
+@input_flags
+@click.option("--frames", is_flag=True, help="The files are frames of one scene.")
+@click.option("--reference", metavar="FILE", help="A sharp original, to score each result against.")
+@click.option("--overwrite", is_flag=True, help="Replace the sheet if it exists.")
+def compare(
+    files: tuple[str, ...],
+    output: str | None,
+    frames: bool,
+    reference: str | None,
+    overwrite: bool,
+    **flags: Any,
+) -> None:
+    """Run every method that applies, and draw the results side by side."""
+    from unblur._cli.pictures import draw_comparison
+
+    names = expand(files)
+    if len(names) > 1 and not frames:
+        raise UnblurError("compare takes one image. If these files are frames of one scene, pass --frames.")
+    images = [io.read(name) for name in names]
+    pixels, keywords = images if len(images) > 1 else images[0], call_keywords(flags)
+    source = make_request(pixels, keywords).source
+    truth = None if reference is None else io.read(reference).data
+    output = output or str(Path(names[0]).parent / f"{stem_of(names[0])}_compare.png")
+    make_folder_for(output)
+    check_writable(output, axes="YXS", shape=(1, 1, 3), dtype=np.uint8, overwrite=overwrite)
+    trials = []
+    with progress_bar(names[0]) as show:
+        for event in comparison.compare(pixels, reference=truth, **keywords):
+            if isinstance(event, comparison.Trial):
+                trials.append(event)
+                score = "" if event.psnr is None else f"  {event.psnr:.2f} dB"
+                say(f"{event.method:18} {event.seconds:5.1f} s{score}  {event.error or ''}".rstrip())
+            else:
+                show(event.done)
+    draw_comparison(output, source, trials)
+    say(f"The sheet is {output}")

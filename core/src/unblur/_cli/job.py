@@ -1,0 +1,128 @@
+"""Restoring one file, or one burst of them, and writing what was asked for."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unblur import io
+from unblur._cli import large
+from unblur._errors import UnblurError
+from unblur._image import Image
+from unblur._pipeline.calls import deconvolve
+from unblur._pipeline.layout import Layout
+from unblur._pipeline.request import make_request
+from unblur._pipeline.result import Result
+from unblur.io._checks import check_writable
+
+# Of a tiled run, settling the blur and the options takes about this share; the tiles take the rest.
+_SETTLING_SHARE = 0.15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Paths, as the user typed them."""
+
+    inputs: tuple[str, ...]
+    output: str
+    psf: str | None = None
+    report: str | None = None
+
+    @property
+    def written(self) -> list[str]:
+        return [path for path in (self.output, self.psf, self.report) if path]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What all jobs of a command share."""
+
+    keywords: dict[str, Any]
+    as_float: bool = False
+    overwrite: bool = False
+    max_memory: int | None = None
+    on_cluster: bool = False
+    jobs_at_once: int = 1
+
+
+def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> dict[str, Any]:
+    """Do the job, and return the facts of it. The output comes last, so that it marks a whole job."""
+    start = time.perf_counter()
+    memory = large.working_memory(settings.max_memory) // settings.jobs_at_once
+    insist = settings.on_cluster or settings.max_memory is not None
+    tiled = settings.on_cluster or (len(job.inputs) == 1 and large.needs_tiles(job.inputs[0], memory, insist))
+    images = [large.read_lazily(name) if tiled else io.read(name) for name in job.inputs]
+    source, pixels = images[0], images if len(images) > 1 else images[0]
+    keywords = settings.keywords | ({"max_memory": memory} if tiled else {})
+    request = make_request(pixels, keywords)
+    layout = request.source.layout
+    dtype = (
+        np.dtype(request.source.dtype)
+        if settings.as_float or source.data.dtype.kind == "f"
+        else source.data.dtype
+    )
+    _check_targets(job, layout.output, dtype, settings.overwrite)
+
+    share = _SETTLING_SHARE if tiled else 1
+    result = deconvolve(pixels, progress=lambda step: progress(share * step.done), **keywords)
+    record = {"method": result.method, "options": result.options, "source": Path(job.inputs[0]).name}
+    notes = list(result.notes)
+    if job.psf:
+        notes += _save_psf(job.psf, result, layout, record)
+    if job.report:
+        from unblur._cli.pictures import draw_report
+
+        draw_report(job.report, request.source, result)
+    data = result.image
+    if tiled and not settings.on_cluster:
+        data = large.counting_tiles(data, lambda done: progress(share + (1 - share) * done))
+    restored = replace(source, data=data)
+    if "axes" in keywords or "spacing" in keywords:
+        restored = replace(restored, axes=layout.output.axes, spacing=result.options.get("spacing"))
+    notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
+    return {
+        "input": job.inputs[0] if len(job.inputs) == 1 else list(job.inputs),
+        "output": job.output,
+        "method": result.method,
+        "psf_shape": None if result.psf is None else result.psf.shape,
+        "options": result.options,
+        "details": result.details,
+        "notes": notes,
+        "seconds": round(time.perf_counter() - start, 2),
+    }
+
+
+def _check_targets(job: Job, layout: Layout, dtype: np.dtype[Any], overwrite: bool) -> None:
+    for path in job.written:
+        make_folder_for(path)
+    check_writable(job.output, axes=layout.axes, shape=layout.shape, dtype=dtype, overwrite=overwrite)
+    if job.psf:
+        check_writable(
+            job.psf, axes=layout.space, shape=layout.spatial_shape, dtype=np.float32, overwrite=True
+        )
+    if job.report:
+        check_writable(job.report, axes="YXS", shape=(1, 1, 3), dtype=np.uint8, overwrite=True)
+
+
+def make_folder_for(path: str) -> None:
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UnblurError(f"The folder of {path} cannot be made: {error.strerror}.") from None
+
+
+def _save_psf(path: str, result: Result, layout: Layout, record: dict[str, Any]) -> list[str]:
+    if result.psf is None:
+        return [f"{result.method} finds no PSF, so {path} was not written."]
+    space = "".join(layout.outward(layout.space))
+    # File formats have no axis for frames; a series of PSFs is the nearest thing.
+    per_frame = "T" * (result.psf.ndim - len(layout.item_axes + space))
+    axes, psf = layout.item_axes + per_frame + space, result.psf
+    if axes.count("T") > 1:
+        axes, psf = "T" + space, psf.reshape(-1, *psf.shape[-len(space) :])
+    image = Image(data=psf.astype(np.float32), axes=axes, spacing=result.options.get("spacing"))
+    # The plan has refused to replace a PSF or a report unasked; one of an unfinished job may go.
+    return io.write(path, image, record=record, overwrite=True)

@@ -1,0 +1,152 @@
+"""The before-and-after report and the comparison sheet."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from unblur import io
+from unblur._pipeline.comparison import Trial
+from unblur._pipeline.layout import Layout
+from unblur._pipeline.result import Result
+from unblur._pipeline.source import Source
+from unblur.numerics import Array
+from unblur.numerics.regions import busiest_regions
+
+_PANEL_INCHES, _DOTS_AN_INCH = 5.0, 100
+# The detail is this share of the picture's width and height, but never more pixels than can be magnified.
+_DETAIL_SHARE, _DETAIL_MOST = 0.3, 200
+# Of a lazy image only the middle is drawn, up to this many pixels along each axis.
+_LAZY_SIDES = {2: 1024, 3: 192}
+# Black and white are set so that this percentage of the pixels lies beyond each.
+_CLIPPED_PERCENT = 0.1
+_SHEET_COLUMNS = 3
+
+
+def draw_report(path: str, source: Source, result: Result) -> None:
+    """Before and after, a magnified detail of each (for a stack, a side view), and the PSF."""
+    before, after = _first_item(source), _first_item(Source(result.image, source.layout.output))
+    is_stack = before.ndim == 4
+    pictures = [_shown(planes.max(axis=1) if is_stack else planes) for planes in (before, after)]
+    limits = _limits(pictures, apart=is_stack)
+    height = _PANEL_INCHES * _aspect(pictures[0])
+    figure = Figure(figsize=(2.5 * _PANEL_INCHES, 2 * height + 1), layout="constrained")
+    panels = figure.subplot_mosaic("ABP;CDN", width_ratios=(2, 2, 1))
+    view = ", brightest along Z" if is_stack else ""
+    _draw(panels["A"], pictures[0], limits[0], f"Before{view}")
+    _draw(panels["B"], pictures[1], limits[1], f"After ({result.method}){view}")
+    if is_stack:
+        row = np.unravel_index(np.nan_to_num(before[0]).max(axis=0).argmax(), before.shape[2:])[0]
+        sections = [_shown(planes[:, :, row]) for planes in (before, after)]
+        for key, section, span in zip("CD", sections, _limits(sections, apart=True), strict=True):
+            _draw(panels[key], section, span, f"XZ section at Y={row}")
+    else:
+        share = min(_DETAIL_SHARE, _DETAIL_MOST / max(after.shape[1:]))
+        shape = [max(round(side * share), 1) for side in after.shape[1:]]
+        rows, columns = busiest_regions(np.nan_to_num(after).mean(axis=0), shape)[0]
+        for whole, detail, picture, span in zip("AB", "CD", pictures, limits, strict=True):
+            _draw(panels[detail], picture[rows, columns], span, "Detail")
+            corner = (columns.start - 0.5, rows.start - 0.5)
+            panels[whole].add_patch(Rectangle(corner, shape[1], shape[0], fill=False, edgecolor="orange"))
+    _draw_psf(panels["P"], result, source.layout, titled=True)
+    _write(panels["N"], "\n\n".join(textwrap.fill(note, 36) for note in result.notes[:3]))
+    _save(figure, path)
+
+
+def draw_comparison(path: str, source: Source, trials: Sequence[Trial]) -> None:
+    """The input and each method's result, with its PSF in a corner and its time in the title."""
+
+    def picture(of: Source) -> Array:
+        planes = _first_item(of)
+        return _shown(planes.max(axis=1) if planes.ndim == 4 else planes)
+
+    before = picture(source)
+    columns = min(len(trials) + 1, _SHEET_COLUMNS)
+    rows = math.ceil((len(trials) + 1) / columns)
+    size = (columns * _PANEL_INCHES, rows * (_PANEL_INCHES * _aspect(before) + 0.4))
+    figure = Figure(figsize=size, layout="constrained")
+    limits = _limits([before], apart=True)[0]
+    _draw(figure.add_subplot(rows, columns, 1), before, limits, "Input")
+    for number, trial in enumerate(trials, 2):
+        panel = figure.add_subplot(rows, columns, number)
+        title = f"{trial.method}, {trial.seconds:.1f} s" + (
+            "" if trial.psnr is None else f", {trial.psnr:.2f} dB"
+        )
+        if trial.result is None:
+            panel.set_title(title)
+            _write(panel, textwrap.fill(trial.error or "", 60))
+            continue
+        after = picture(Source(trial.result.image, source.layout.output))
+        _draw(panel, after, _limits([before, after], apart="Z" in source.layout.axes)[1], title)
+        _draw_psf(panel.inset_axes((0.78, 0.0, 0.22, 0.22), anchor="SE"), trial.result, source.layout)
+    _save(figure, path)
+
+
+def _first_item(source: Source) -> Array:
+    layout, region = source.layout, None
+    if source.is_lazy:
+        most = _LAZY_SIDES[len(layout.space)]
+        region = tuple(slice(max(side - most, 0) // 2, (side + most) // 2) for side in layout.spatial_shape)
+    return source.planes(next(layout.items()), 0, region)[: layout.colours].astype(np.float32)
+
+
+def _shown(planes: Array) -> Array:
+    return np.moveaxis(planes, 0, -1) if len(planes) == 3 else planes.mean(axis=0)
+
+
+def _aspect(picture: Array) -> float:
+    return float(np.clip(picture.shape[0] / picture.shape[1], 0.4, 1.4))
+
+
+def _limits(pictures: Sequence[Array], *, apart: bool) -> list[tuple[float, float]]:
+    """Black and white for each picture: those of the first, unless light moved too far to share them."""
+
+    def own(picture: Array) -> tuple[float, float]:
+        values = picture[np.isfinite(picture)]
+        low, high = (
+            np.percentile(values, [_CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT]) if values.size else (0, 0)
+        )
+        # Down to zero, so that a dim or low-contrast picture is shown as it is.
+        return float(min(low, 0)), float(high if high > min(low, 0) else min(low, 0) + 1)
+
+    spans = [own(picture) for picture in pictures]
+    return spans if apart else [(spans[0][0], max(high for _, high in spans))] * len(spans)
+
+
+def _draw(panel: Axes, picture: Array, limits: tuple[float, float], title: str) -> None:
+    low, high = limits
+    levels = np.nan_to_num((picture - low) / (high - low)).clip(0, 1)
+    panel.imshow((levels * 255).round().astype(np.uint8), cmap="gray", vmin=0, vmax=255)
+    panel.set_title(title)
+    panel.set_axis_off()
+
+
+def _draw_psf(panel: Axes, result: Result, layout: Layout, *, titled: bool = False) -> None:
+    panel.set_axis_off()
+    if result.psf is None:
+        return
+    ndim = len(layout.space)
+    psf = result.psf.reshape(-1, *result.psf.shape[-ndim:])[0].transpose(layout.inward(range(ndim)))
+    # A stack's PSF is seen from the side, and by its root, which brings out the faint cones.
+    shown = psf if ndim == 2 else np.sqrt(psf.max(axis=1).clip(0))
+    panel.imshow(shown, cmap="inferno", vmin=0, interpolation="nearest")
+    if titled:
+        panel.set_title(f"PSF, {'x'.join(map(str, psf.shape))}" + (" (XZ)" if ndim == 3 else ""))
+
+
+def _write(panel: Axes, text: Any) -> None:
+    panel.set_axis_off()
+    panel.text(0, 0.95, text, va="top", fontsize=9, parse_math=False, in_layout=False)
+
+
+def _save(figure: Figure, path: str) -> None:
+    figure.set_dpi(_DOTS_AN_INCH)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    io.write(path, np.asarray(canvas.buffer_rgba())[..., :3], axes="YXS", overwrite=True)

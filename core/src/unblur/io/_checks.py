@@ -1,0 +1,8 @@
+"""What the command line asks about a file before any work is done."""
+
+from unblur.io._formats import SUFFIXES, split_suffix
+from unblur.io._reading import output_suffix, peek
+from unblur.io._record import as_stored
+from unblur.io._writing import check_writable
+
+__all__ = ["SUFFIXES", "as_stored", "check_writable", "output_suffix", "peek", "split_suffix"]

@@ -1,0 +1,130 @@
+"""JPEG, WebP and BMP, through Pillow."""
+
+import html
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import PIL.Image
+from PIL.BmpImagePlugin import BmpImageFile
+from PIL.JpegImagePlugin import JpegImageFile
+from PIL.WebPImagePlugin import WebPImageFile
+
+from unblur._image import Image
+from unblur.io import _record
+from unblur.io._appearance import cmyk_to_rgb, is_grey, take_orientation, turns, upright
+from unblur.io._formats import BMP, JPEG, WEBP, Format, format_by_content
+from unblur.io._lengths import positive
+from unblur.io._output import Output, one_picture
+from unblur.io._source import Source
+
+# Not `PIL.Image.open`, whose limit refuses a 200-megapixel photo and can be lifted only for the whole process.
+_OPENERS: dict[Format | None, Any] = {JPEG: JpegImageFile, WEBP: WebPImageFile, BMP: BmpImageFile}
+_LONGEST_SIDE = {JPEG: 65500, WEBP: 16383, BMP: 2**31 - 1}
+_SETTINGS: dict[Format, dict[str, Any]] = {
+    JPEG: {"quality": 95, "subsampling": "4:4:4"},  # Halving the colour would blur it again.
+    WEBP: {"lossless": True, "exact": True, "method": 1},  # Higher methods take ten times as long.
+    BMP: {},
+}
+_BAND_PIXELS = 2**22  # Copied out of Pillow at once, which otherwise makes two more copies of everything.
+_JPEG_PIXELS_PER_BYTE = 512  # A block of 8 x 8 takes at least one bit.
+_JPEG_SEGMENT_BYTES = 65533
+_XMP = (
+    '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+    '<rdf:Description rdf:about="" xmlns:unblur="urn:unblur:"><unblur:record>{}</unblur:record>'
+    "</rdf:Description></rdf:RDF></x:xmpmeta>"
+)
+
+
+@contextmanager
+def open_image(path: Path) -> Iterator[Source]:
+    kind = format_by_content(path)
+    with path.open("rb") as file:
+        picture = _OPENERS[kind](file)
+        mode = _plain_mode(picture)
+        axes = "YX" if mode == "L" else "YXS"
+        orientation, exif = take_orientation(picture.info.get("exif"))
+        sides = picture.size if turns(orientation) else picture.size[::-1]
+        shape = (*sides, len(mode))[: len(axes)]
+        # A JPEG decoder paints what is missing grey, however many gigabytes that is.
+        too_few_bytes = picture.width * picture.height > _JPEG_PIXELS_PER_BYTE * path.stat().st_size
+        yield Source(
+            shape=shape,
+            dtype=np.dtype(np.uint8),
+            described=Image(data=None, axes=axes, metadata=_metadata(picture, exif), record=_record_in(picture)),
+            load=lambda: upright(_pixels(picture, mode), axes, orientation),
+            cut_short=kind is JPEG and too_few_bytes,
+            copies=2.5 + (orientation != 1),
+        )
+
+
+def _plain_mode(picture: PIL.Image.Image) -> str:
+    if picture.mode == "P" and picture.palette:
+        entries = np.frombuffer(picture.palette.getdata()[1], np.uint8)  # type: ignore[arg-type]
+        return "L" if is_grey(entries.reshape(-1, len(picture.palette.rawmode or "RGB"))[:, :3]) else "RGB"
+    return {"1": "L", "L": "L", "RGBA": "RGBA"}.get(picture.mode, "RGB")
+
+
+def _pixels(picture: PIL.Image.Image, mode: str) -> np.ndarray:
+    width, height = picture.size
+    pixels = np.empty((height, width) if mode == "L" else (height, width, len(mode)), np.uint8)
+    rows = max(1, _BAND_PIXELS // width)
+    for top in range(0, height, rows):
+        band = picture.crop((0, top, width, min(top + rows, height)))
+        if band.mode == "CMYK":
+            pixels[top : top + rows] = cmyk_to_rgb(np.asarray(band), picture.info.get("icc_profile"))
+        else:
+            pixels[top : top + rows] = np.asarray(band.convert(mode))
+    return pixels
+
+
+def _metadata(picture: Any, exif: bytes | None) -> dict[str, Any]:
+    dpi = tuple(map(positive, picture.info.get("dpi", ())))
+    more_frames = getattr(picture, "n_frames", 1) - 1
+    metadata = {
+        "exif": exif,
+        "icc_profile": picture.mode != "CMYK" and picture.info.get("icc_profile"),
+        "dpi": all(dpi) and dpi,
+        "left_out": more_frames and f"{more_frames} more frame(s)",
+    }
+    return {key: value for key, value in metadata.items() if value}
+
+
+def _record_in(picture: PIL.Image.Image) -> dict[str, Any] | None:
+    if in_xmp := re.search(rb"<unblur:record>(.*?)</unblur:record>", picture.info.get("xmp") or b""):
+        return _record.from_stored(html.unescape(in_xmp[1].decode("latin-1")))
+    return _record.from_stored(picture.info.get("comment"))
+
+
+def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+    return one_picture(kind, axes, shape, _LONGEST_SIDE[kind])
+
+
+def write_image(path: Path, output: Output) -> None:
+    kind, pixels = output.kind, output.data
+    if kind is not WEBP and output.length("S") in (2, 4):
+        if pixels[..., -1].min() < np.iinfo(np.uint8).max:
+            output.notes.append(f"{kind.name} has no transparency, so alpha was left out. A PNG would keep it.")
+        pixels = pixels[..., :3] if output.length("S") == 4 else pixels[..., 0]
+    settings = {key: output.metadata[key] for key in ("icc_profile", "exif", "dpi") if key in output.metadata}
+    if kind is WEBP and output.length("S") < 3 and settings.pop("icc_profile", None):
+        output.notes.append("WebP stores grey as colour, so the grey colour profile was left out.")
+    if output.record:
+        text = _record.to_text(output.record)
+        settings |= {"xmp": _XMP.format(html.escape(text, quote=False)).encode()} if kind is WEBP else {}
+        settings |= {"comment": text} if kind is JPEG else {}
+    for key, words in (("exif", "The EXIF data"), ("comment", "The record of the run")):
+        if kind is JPEG and len(settings.get(key, "")) > _JPEG_SEGMENT_BYTES:
+            del settings[key]
+            output.notes.append(f"{words} is too long for a JPEG, and was left out.")
+    # Through a Python file, which raises on a short write. Pillow's own writing to a descriptor does not.
+    with path.open("wb") as file:
+        PIL.Image.fromarray(pixels).save(_WithoutDescriptor(file), kind.name, **settings, **_SETTINGS[kind])  # type: ignore[arg-type]
+
+
+class _WithoutDescriptor:
+    def __init__(self, file: Any) -> None:
+        self.write, self.flush, self.seek, self.tell = file.write, file.flush, file.seek, file.tell

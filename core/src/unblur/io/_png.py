@@ -1,0 +1,126 @@
+"""PNG. Pixels go through libpng, since Pillow drops 16-bit colour to 8; metadata is a list of chunks."""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from unblur._image import Image
+from unblur.io import _record
+from unblur.io._appearance import EXIF_PREFIX, is_grey, take_orientation, turns, upright
+from unblur.io._formats import Format
+from unblur.io._output import Output, one_picture
+from unblur.io._source import Source
+
+_SIGNATURE_BYTES = 8
+_HEADER_END = 33  # The signature and the IHDR chunk, which must come first.
+_LONGEST_SIDE = 1_000_000  # libpng's own limit.
+_SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # For each colour type; 3 is a palette.
+_DEFLATE_RATIO = 1032  # The most that deflate can shrink anything.
+_LARGEST_PROFILE = 2**24
+_INCHES_PER_METRE = 1 / 0.0254
+_RECORD_PREFIX = _record.KEY.encode() + b"\0"
+# Colour space and text stay true of a restored picture. XMP does not: it repeats the orientation.
+_CARRIED_OVER = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+_NOT_CARRIED_OVER = (_RECORD_PREFIX, b"XML:com.adobe.xmp\0", b"Raw profile type")
+
+Chunks = list[tuple[bytes, bytes]]
+
+
+@contextmanager
+def open_image(path: Path) -> Iterator[Source]:
+    chunks, packed_bytes = _read_chunks(path)
+    first = dict(reversed(chunks))
+    width, height, bits, colour_type = struct.unpack_from(">IIBB", first[b"IHDR"])
+    grey_palette = colour_type == 3 and is_grey(np.frombuffer(first[b"PLTE"], np.uint8).reshape(-1, 3))
+    has_mask = b"tRNS" in first and colour_type in (0, 2, 3)
+    samples = (1 if grey_palette else _SAMPLES[colour_type]) + has_mask
+    axes = "YX" if samples == 1 else "YXS"
+    orientation, exif = take_orientation(first.get(b"eXIf"))
+    records = (body.removeprefix(_RECORD_PREFIX) for _, body in chunks if body.startswith(_RECORD_PREFIX))
+
+    def load() -> np.ndarray:
+        pixels = imagecodecs.png_decode(path.read_bytes())
+        if grey_palette:
+            pixels = pixels[..., 2:] if has_mask else pixels[..., 0]
+        return upright(pixels, axes, orientation)
+
+    sides = (width, height) if turns(orientation) else (height, width)
+    yield Source(
+        shape=(*sides, samples)[: len(axes)],
+        dtype=np.dtype(np.uint16 if bits == 16 else np.uint8),
+        described=Image(
+            data=None,
+            axes=axes,
+            metadata=_metadata(chunks, exif),
+            record=_record.from_stored(next(records, None)),
+        ),
+        load=load,
+        cut_short=packed_bytes * _DEFLATE_RATIO < width * height * bits / 8,
+        copies=2,
+    )
+
+
+def _read_chunks(path: Path) -> tuple[Chunks, int]:
+    """All chunks but the pixels, and the length of those: 0 if the file ends among them."""
+    chunks, packed_bytes, size = [], 0, path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(_SIGNATURE_BYTES)
+        while len(start := file.read(8)) == 8:
+            length, name = struct.unpack(">I4s", start)
+            if file.tell() + length > size:
+                return chunks, 0 if name == b"IDAT" else packed_bytes
+            if name == b"IEND":
+                break
+            if name == b"IDAT":
+                packed_bytes += length
+                file.seek(length, os.SEEK_CUR)
+            else:
+                chunks.append((name, file.read(length)))
+            file.seek(4, os.SEEK_CUR)
+    return chunks, packed_bytes
+
+
+def _metadata(chunks: Chunks, exif: bytes | None) -> dict[str, Any]:
+    kept = [chunk for chunk in chunks if chunk[0] in _CARRIED_OVER and not chunk[1].startswith(_NOT_CARRIED_OVER)]
+    metadata: dict[str, Any] = {"exif": exif, "png_chunks": kept}
+    for name, body in chunks:
+        with suppress(zlib.error, struct.error):
+            if name == b"iCCP":
+                packed = body.partition(b"\0")[2][1:]
+                metadata["icc_profile"] = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
+            elif name == b"pHYs" and body.endswith(b"\1"):
+                metadata["dpi"] = tuple(dots / _INCHES_PER_METRE for dots in struct.unpack_from(">II", body))
+            elif name == b"acTL" and (frames := struct.unpack_from(">I", body)[0]) > 1:
+                metadata["left_out"] = f"{frames - 1} more frame(s)"
+    return {key: value for key, value in metadata.items() if value}
+
+
+def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+    return one_picture(kind, axes, shape, _LONGEST_SIDE)
+
+
+def write_image(path: Path, output: Output) -> None:
+    chunks: Chunks = list(output.metadata.get("png_chunks", ()))
+    if profile := output.metadata.get("icc_profile"):
+        chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)))
+    if exif := output.metadata.get("exif"):
+        chunks.append((b"eXIf", exif.removeprefix(EXIF_PREFIX)))
+    if dpi := output.metadata.get("dpi"):
+        dots = (min(round(value * _INCHES_PER_METRE), 2**31 - 1) for value in dpi)
+        chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
+    if output.record:
+        chunks.append((b"tEXt", _RECORD_PREFIX + _record.to_text(output.record).encode()))
+    # A copy, unless it is in plain C order: the encoder checks the stride of axes of length 1 too.
+    encoded = memoryview(imagecodecs.png_encode(output.data.ravel().reshape(output.data.shape)))
+    with path.open("wb") as file:
+        file.write(encoded[:_HEADER_END])
+        for name, body in chunks:
+            file.write(struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body)))
+        file.write(encoded[_HEADER_END:])

@@ -1,0 +1,166 @@
+"""Reading: recognise the format, check the header against the limits, then load."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unblur import _limits
+from unblur._errors import UnblurError
+from unblur._image import Image
+from unblur.io import _formats
+from unblur.io._failures import CUT_SHORT, reading
+from unblur.io._formats import Format
+from unblur.io._source import Source
+from unblur.io._text import read_matrix
+
+PathName = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """What `read` would return, less the pixels."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes: str
+    spacing: tuple[float, ...] | None
+    record: Any
+    suffix: str
+    """The extension that a result made from this file has by default."""
+    piecewise: bool
+    """Whether ``lazy=True`` reads it piece by piece."""
+
+
+def read(path: PathName, *, lazy: bool = False) -> Image:
+    """Read an image file, whatever its extension.
+
+    Parameters
+    ----------
+    path
+        A PNG, JPEG, WebP, BMP, TIFF, FITS, DICOM or ``.npy`` file, or an OME-Zarr folder.
+    lazy
+        Give a dask array that reads piece by piece. Formats other than TIFF, OME-Zarr and ``.npy``
+        are read whole all the same.
+
+    Returns
+    -------
+    Image
+        Upright pixels in the file's own type and units, with their axes, pixel size and metadata.
+
+    Raises
+    ------
+    UnblurError
+        If the file is missing, damaged, not an image, or larger than memory.
+    """
+    with _opened(path) as (_, source):
+        if lazy and source.load_lazily and not source.cut_short:
+            _formats.require(("dask",), "reading piece by piece")
+            return replace(source.described, data=source.load_lazily())
+        return _load(source)
+
+
+def read_psf(path: PathName) -> Image:
+    """Read a point-spread function from any image file, or from a text or CSV matrix.
+
+    Colour is averaged and alpha is dropped. The values are otherwise as the file has them.
+    """
+    with reading(os.fspath(path)):
+        if _formats.format_by_content(_located(path)) is None:
+            matrix = read_matrix(_located(path))
+            _check_psf_shape(matrix.shape)
+            return Image(data=matrix, axes="YX")
+    with _opened(path) as (kind, source):
+        _check_psf_shape(source.shape)
+        psf = _load(source)
+    if "S" not in psf.axes:
+        return psf
+    if kind is _formats.NPY:  # A bare array that is 3 wide is more likely a small stack than a colour PSF.
+        return replace(psf, axes="YX".rjust(psf.data.ndim, "Q"))
+    colours = psf.data[..., : 3 if psf.data.shape[-1] >= 3 else 1]
+    return replace(psf, data=colours.mean(axis=-1), axes=psf.axes[:-1], metadata={})
+
+
+def peek(path: PathName) -> Header:
+    """Describe an image file from its header alone."""
+    with _opened(path) as (kind, source):
+        if source.cut_short:
+            _check_loadable(source)
+        typed = _formats.split_suffix(Path(path).name)[1].lower()
+        usual = source.suffix or kind.suffixes[0]
+        return Header(
+            shape=source.shape,
+            dtype=source.dtype.newbyteorder("="),
+            axes=source.described.axes,
+            spacing=source.described.spacing,
+            record=source.described.record,
+            suffix=typed if typed in kind.suffixes and usual in kind.suffixes else usual,
+            piecewise=source.load_lazily is not None,
+        )
+
+
+def output_suffix(path: PathName) -> str:
+    """The extension of a result made from this file: that of its real format, as spelt in its name."""
+    return peek(path).suffix
+
+
+def check_fits_in_memory(shape: tuple[int, ...], needed: float, cure: str) -> None:
+    """Refuse an array past the stated limit, or one whose `needed` bytes are not free."""
+    claim = f"{' x '.join(map(str, shape))} pixels"
+    if math.prod(shape) > _limits.MAX_PIXELS:
+        raise UnblurError(f"{claim} are over the limit of {_limits.MAX_PIXELS:,} held in memory. {cure}")
+    if needed > (free := _limits.available_memory()):
+        raise UnblurError(
+            f"{claim} need {needed / 1e9:.3g} GB, over the limit of {free / 1e9:.3g} GB of free memory. {cure}"
+        )
+
+
+def _located(path: PathName) -> Path:
+    # Absolute, because a lazy array may be read by a worker in another folder.
+    return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's own raises on a name like ~a.png)
+
+
+@contextmanager
+def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
+    with reading(os.fspath(path)):
+        located = _located(path)
+        kind = _formats.format_by_content(located)
+        if kind is None:
+            names = ", ".join(sorted(kind.name for kind in _formats.FORMATS))
+            raise UnblurError(f"not an image in a format that unblur reads. Convert it to one of: {names}.")
+        with kind.load(kind.reader).open_image(located) as source:
+            if source.dtype.kind not in "buif":
+                raise UnblurError(f"it holds {source.dtype.name} values. An image must be of real numbers.")
+            if len(source.shape) < 2 or min(source.shape) < 1:
+                raise UnblurError(f"it holds an array of shape {source.shape}, which is not an image.")
+            yield kind, source
+
+
+def _check_loadable(source: Source) -> None:
+    cure = "Crop it, or convert it to TIFF or OME-Zarr, which are read piece by piece."
+    if source.load_lazily:
+        cure = "Read it piece by piece: lazy=True, or --max-memory on the command line."
+    if source.cut_short:
+        cure = f"TIFF and OME-Zarr can be read piece by piece (lazy=True, --max-memory), but {CUT_SHORT}"
+    check_fits_in_memory(source.shape, math.prod(source.shape) * source.dtype.itemsize * source.copies, cure)
+    if source.cut_short:
+        raise UnblurError(CUT_SHORT)
+
+
+def _load(source: Source) -> Image:
+    _check_loadable(source)
+    pixels = np.require(source.load(), source.dtype.newbyteorder("="), ("C", "W", "E"))
+    return replace(source.described, data=pixels.reshape(source.shape))
+
+
+def _check_psf_shape(shape: tuple[int, ...]) -> None:
+    if max(shape) > _limits.MAX_PSF_SIDE:
+        raise UnblurError(
+            f"a PSF of {' x '.join(map(str, shape))} is over the limit of {_limits.MAX_PSF_SIDE} pixels a side. "
+            "Crop it around its centre."
+        )

@@ -1,0 +1,145 @@
+"""A matrix typed as text, or saved by a spreadsheet in any locale."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from unblur._errors import UnblurError
+
+_LARGEST_FILE = 2**26  # Bytes: a matrix of 1600 x 1600 at full precision.
+_MARKS = (  # UTF-32 first, as its little-endian mark starts with that of UTF-16.
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.I)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 or 1,234: a fraction, or over a thousand?
+_NOT_A_MATRIX = "neither an image nor a text matrix of numbers. Save the PSF as a TIFF or a CSV."
+
+Row = tuple[int, list[str]]
+"""A line's number in the file, and its cells."""
+
+
+def read_matrix(path: Path) -> np.ndarray:
+    """The numbers, less any title, header, row labels, comments and empty margins."""
+    if path.stat().st_size > _LARGEST_FILE:
+        raise UnblurError(f"not an image, and over the limit of {_LARGEST_FILE >> 20} MB for text. Use a TIFF.")
+    rows = _without_labels(_rows(_decode(path.read_bytes())))
+    width = len(rows[0][1])
+    for line, cells in rows:
+        if len(cells) != width:
+            raise UnblurError(
+                f"line {line} has {len(cells)} values, but line {rows[0][0]} has {width}. Make the rows equally long."
+            )
+        for cell in cells:
+            if _number(cell) is None:
+                found = f"{cell[:20]!r}, which is not a number" if cell else "an empty cell"
+                raise UnblurError(f"line {line} has {found}. Put a number in every cell of the PSF.")
+    _refuse_ambiguous_thousands(rows)
+    return np.array([[_number(cell) for cell in cells] for _, cells in rows], np.float64)
+
+
+def _decode(raw: bytes) -> str:
+    encoding = next((name for marks, name in _MARKS if raw.startswith(marks)), "utf-8-sig")
+    if encoding == "utf-8-sig" and raw.count(0) * 3 > len(raw):  # UTF-16 without its mark.
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    # Digits are the same in every code page, so a title in an unknown one does no harm.
+    text = raw.decode(encoding, errors="replace").rstrip("\x1a\0")
+    if "\0" in text:
+        raise UnblurError(_NOT_A_MATRIX)
+    plain = {"\N{MINUS SIGN}": "-", "\N{ZERO WIDTH NO-BREAK SPACE}": "", "\N{ZERO WIDTH SPACE}": ""}
+    return unicodedata.normalize("NFKC", text).translate(str.maketrans(plain))
+
+
+def _rows(text: str) -> list[Row]:
+    # Brackets, and the comma after one, are what a matrix pasted from Python has.
+    lines = [re.sub(r"#.*|\]\s*,?\s*$|[][]", "", line).rstrip(" ") for line in text.splitlines()]
+    numeric = [line for line in lines if re.fullmatch(r"[-+\d\s.,;|%eE\"']*\d[-+\d\s.,;|%eE\"']*", line)]
+    delimiter = _delimiter(numeric or lines)
+    rows = []
+    for number, line in enumerate(lines, 1):
+        if delimiter is None:
+            cells = line.split()
+        else:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        cells = [cell.strip().strip("\"'") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    return rows
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """What stands between the cells; None for spaces. A comma is the last guess, as it may be a decimal one."""
+    text = "\n".join(line.strip().rstrip(";") for line in lines)
+    for delimiter in ";|":
+        if delimiter in text:
+            return delimiter
+    if re.search(r"[\d\"%] *\t+ *[-+\d.\"]", text):
+        return "\t"
+    unquoted = re.sub(r'"[^"]*"', "0", text)
+    if re.search(r"[\d.%] +[-+\d.]", unquoted) or "," not in unquoted:
+        return ";" if any(line.endswith(";") for line in lines) and " " not in text else None
+    if all(line.count(",") <= 1 for line in unquoted.splitlines()) and re.search(r",0\d", unquoted):
+        return ";"  # One column with decimal commas: no whole number starts with 0.
+    return ","
+
+
+def _without_labels(rows: list[Row]) -> list[Row]:
+    """Drop the lines of words above the numbers, then columns of labels or of nothing to their left."""
+    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    if start is None:
+        raise UnblurError(_NOT_A_MATRIX)
+    header = rows[start - 1][1] if start else None
+    rows = rows[start:]
+    while all(len(cells) > 1 and not cells[0] for _, cells in rows):
+        rows = [(line, cells[1:]) for line, cells in rows]
+        header = header and header[1:]
+    first = rows[0][1]
+    fractions_below = any(re.search("[.,]", cell) for _, cells in rows[1:] for cell in cells)
+    if len(rows) > 1 and (_counts(first[1:]) if not first[0] else _counts(first) and fractions_below):
+        header, rows = first, rows[1:]  # Column numbers, as pandas writes them.
+    labels = [cells[0] for _, cells in rows]
+    numbered = header and not header[0] and _counts(labels)
+    if numbered or all(label and _number(label) is None for label in labels):
+        rows = [(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Mostly numbers: a row with one typing slip is reported, not skipped as a title."""
+    numbers = sum(_number(cell) is not None for cell in cells)
+    return 2 * numbers > sum(map(bool, cells))
+
+
+def _counts(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(cells == [str(start + n) for n in range(len(cells))] for start in (0, 1))
+
+
+def _number(cell: str) -> float | None:
+    digits = cell.removesuffix("%").strip()
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d*)?", digits):
+        digits = re.sub(r"[ '\u2019]", "", digits)
+    # A mark groups thousands if it comes again, or if the other mark follows it.
+    if grouped := re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?=[.,])(\1\d{3})*((?!\1)[.,]\d*)?", digits):
+        digits = digits.replace(grouped[1], "")
+    digits = digits.replace(",", ".")
+    if not _NUMBER.fullmatch(digits):
+        return None
+    return float(digits) / (100 if cell.endswith("%") else 1)
+
+
+def _refuse_ambiguous_thousands(rows: list[Row]) -> None:
+    """Among whole numbers such as 850, a 1,234 may be either, and a wrong guess would go unseen."""
+    marked = [(line, cell) for line, cells in rows for cell in cells if re.search("[.,]", cell)]
+    has_counts = any(cell.isdigit() and int(cell) > 0 for _, cells in rows for cell in cells)
+    if marked and has_counts and all(_GROUPED.fullmatch(cell) for _, cell in marked):
+        line, cell = marked[0]
+        raise UnblurError(
+            f"line {line} has {cell!r}, which may be a fraction or over a thousand. "
+            "Save the numbers without a thousands separator, or with four decimals."
+        )

@@ -1,0 +1,228 @@
+"""Writing: check the request, fit axes and type to the format, and say what was lost."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from unblur._errors import UnblurError
+from unblur._image import Image
+from unblur.io import _atomic, _record
+from unblur.io._convert import Tally, convert, to_picture
+from unblur.io._failures import writing
+from unblur.io._formats import NPY, Format, format_by_name
+from unblur.io._lengths import positive
+from unblur.io._output import Output
+from unblur.io._pieces import compute
+from unblur.io._reading import PathName, check_fits_in_memory
+from unblur.io._source import guess_axes
+
+_WORTH_A_NOTE = {
+    "spacing": "the pixel size",
+    "channel_names": "the channel names",
+    "optics": "the optics",
+    "icc_profile": "the colour profile",
+    "exif": "the EXIF data",
+    "fits_header": "the FITS header",
+    "dicom": "the DICOM header",
+    "record": "the record of the run",
+}
+_GATHERING_COPIES = 3  # The pieces, the joined array, and the encoder's own.
+
+
+def write(
+    path: PathName,
+    image: Any,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    dtype: DTypeLike | None = None,
+    record: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> list[str]:
+    """Write an image in the format that the extension names. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    path
+        Ends in ``.png``, ``.jpg``, ``.webp``, ``.bmp``, ``.tif``, ``.ome.tif``, ``.ome.zarr``, ``.fits``,
+        ``.dcm`` or ``.npy``.
+    image
+        An `Image`, whose metadata is written too, or an array. A dask array goes piece by piece into
+        TIFF, OME-Zarr or ``.npy``.
+    axes, spacing
+        As in `Image`, whose own they replace.
+    dtype
+        The type to store. Values are rounded and clipped to it, never rescaled.
+    record
+        The ``method`` and ``options`` that made the image, to keep in the file's metadata.
+    overwrite
+        Replace an existing file or Zarr store.
+
+    Returns
+    -------
+    list of str
+        Notes on whatever the file does not hold as it was given.
+    """
+    with writing(os.fspath(path)):
+        image = _as_image(image, axes)
+        wanted = _real_type(image.data.dtype if dtype is None else dtype)
+        kind, destination, stored_axes = _plan(path, image.axes, image.data.shape, overwrite)
+        output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record)
+        if output.lazy:
+            _atomic.remove_leftovers(destination)
+        with _atomic.whole_or_nothing(destination, overwrite) as temporary:
+            kind.load(kind.writer).write_image(temporary, output)
+    return [*output.tally.notes(output.dtype), *output.notes, *_notes_on_metadata(output)]
+
+
+def check_writable(
+    path: PathName, *, axes: str, shape: Sequence[int], dtype: DTypeLike | None, overwrite: bool
+) -> None:
+    """Raise now whatever `write` would refuse later, for an image like this."""
+    with writing(os.fspath(path)):
+        if dtype is not None:
+            _real_type(dtype)
+        _plan(path, axes.upper(), tuple(shape), overwrite)
+
+
+def _plan(path: PathName, axes: str, shape: tuple[int, ...], overwrite: bool) -> tuple[Format, Path, str]:
+    kind = format_by_name(Path(path))
+    _check_axes(axes, shape)
+    stored_axes = kind.load(kind.writer).stored_axes(kind, axes, shape)
+    destination = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (as in reading)
+    _atomic.check_destination(destination, overwrite)
+    _atomic.check_folder_is_writable(destination)
+    return kind, destination, stored_axes
+
+
+def _as_image(image: Any, axes: str | None) -> Image:
+    given = image if isinstance(image, Image) else Image(data=image, axes="")
+    data = given.data
+    if np.ma.isMaskedArray(data) and data.mask.any():
+        data = np.where(data.mask, np.float32(np.nan), data.data)
+    if not (hasattr(data, "dask") and hasattr(data, "map_blocks")):
+        try:
+            data = np.asarray(data)
+        except ValueError:
+            raise UnblurError("the rows or frames to write differ in size. Pass one array.") from None
+    _real_type(data.dtype)
+    fields = {**vars(given), "data": data, "axes": (axes or given.axes or guess_axes(data.shape)).upper()}
+    return Image(**fields)
+
+
+def _real_type(dtype: Any) -> np.dtype:
+    try:
+        checked = np.dtype(dtype)
+    except TypeError:
+        raise UnblurError(f"{dtype!r} is not a pixel type. Use such as uint8, uint16 or float32.") from None
+    if checked.kind not in "buif":
+        raise UnblurError(f"cannot write {checked.name} values. Pass an array of real numbers, or an Image.")
+    return checked.newbyteorder("=")
+
+
+def _check_axes(axes: str, shape: tuple[int, ...]) -> None:
+    if len(shape) < 2 or not all(length > 0 for length in shape):
+        raise UnblurError(f"an array of shape {shape} is not an image.")
+    named = axes.replace("Q", "")
+    if len(axes) != len(shape) or len(set(named)) < len(named) or not set("YX") <= set(named) <= set("TFCZYXS"):
+        raise UnblurError(
+            f"axes {axes!r} do not fit shape {shape}. Give each dimension one letter of TFCZYXS, with Y and X."
+        )
+    if "S" in axes and shape[axes.index("S")] > 4:
+        raise UnblurError(f"axis S holds up to 4 colour samples, not {shape[axes.index('S')]}. Call it C.")
+
+
+def _sizes(image: Image, spacing: Sequence[float] | None) -> dict[str, float]:
+    """The pixel size along each spatial axis for which it is known."""
+    spatial = [axis for axis in image.axes if axis in "ZYX"]
+    if spacing is None and image.spacing is None:
+        return {axis: size for axis, size in image.metadata.get("pixel_sizes", {}).items() if axis in spatial}
+    given = np.atleast_1d(image.spacing if spacing is None else spacing).tolist()  # type: ignore[arg-type]
+    if spacing is None and len(given) != len(spatial):  # An axis was renamed to or from Z since reading.
+        spatial, given = ["Y", "X"], given[-2:]
+    if len(given) != len(spatial) or not all(map(positive, given)):
+        raise UnblurError(f"spacing {spacing or image.spacing} must be one positive size for each of {spatial}.")
+    return dict(zip(spatial, map(float, given), strict=True))
+
+
+def _prepare(
+    image: Image,
+    kind: Format,
+    axes: str,
+    sizes: dict[str, float],
+    wanted: np.dtype,
+    record: Mapping[str, Any] | None,
+) -> Output:
+    data = _rearranged(image.data, image.axes, axes)
+    if not isinstance(data, np.ndarray) and not kind.piecewise:
+        cure = f"{kind.name} is written whole: write a .tif or an .ome.zarr."
+        check_fits_in_memory(data.shape, _GATHERING_COPIES * data.nbytes, cure)
+        data = compute(data)
+    tally, notes = Tally(), []
+    if wanted.kind == "b" and kind is not NPY:
+        data, wanted = (data > 0.5).astype(np.uint8) * np.uint8(255), np.dtype(np.uint8)
+    stored = _stored_type(wanted, kind)
+    if stored is None:
+        has_alpha = axes.endswith("S") and data.shape[-1] in (2, 4)
+        data, done = to_picture(convert(data, wanted, tally), has_alpha, kind.types, fitted := Tally())
+        tally.clipped, tally.missing = tally.clipped + fitted.clipped, tally.missing + fitted.missing
+        notes.append(f"{kind.name} cannot hold {wanted.name}: the values were {done}. A TIFF would keep them.")
+        stored = data.dtype
+    else:
+        if isinstance(data, np.ndarray):
+            data = convert(data, stored, tally)
+        if stored != wanted:
+            notes.append(f"{kind.name} cannot hold {wanted.name}: the values were written as {stored.name}.")
+    channels = data.shape[axes.index("C")] if "C" in axes else 1
+    names = image.channel_names
+    if names and len(names) != channels:
+        notes.append(f"The {len(names)} channel names were left out, as they do not fit axes {image.axes}.")
+    record = image.record if record is None else record
+    return Output(
+        kind=kind,
+        data=data,
+        dtype=stored,
+        axes=axes,
+        sizes={axis: size for axis, size in sizes.items() if axis in axes},
+        channel_names=tuple(map(str, names)) if names and len(names) == channels else None,
+        optics=_record.plain(image.optics),
+        metadata=image.metadata,
+        record=None if record is None else _record.as_stored(record),
+        tally=tally,
+        notes=notes,
+    )
+
+
+def _rearranged(data: Any, axes: str, stored_axes: str) -> Any:
+    """`data` in the stored order. An axis that is not stored has length 1."""
+    unused = list(axes)
+    order = []
+    for axis in reversed(stored_axes):
+        order.append(len(unused) - 1 - unused[::-1].index(axis))
+        unused[order[-1]] = ""
+    dropped = [index for index, axis in enumerate(unused) if axis]
+    return data.transpose(*dropped, *reversed(order))[(0,) * len(dropped) + (...,)]
+
+
+def _stored_type(wanted: np.dtype, kind: Format) -> np.dtype | None:
+    """The type itself, or the narrowest that holds its values. None if they must be scaled."""
+    if not kind.types or wanted.name in kind.types:
+        return wanted
+    if "float64" not in kind.types:
+        return None
+    return np.dtype(next((name for name in kind.types if np.can_cast(wanted, name)), "float64"))
+
+
+def _notes_on_metadata(output: Output) -> list[str]:
+    present = {**output.metadata, **vars(output), "spacing": output.sizes}
+    lost = [words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds]
+    notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
+    if output.metadata.get("white_is_low") and "dicom" not in output.kind.holds:
+        notes.append("The DICOM input shows low values as white (MONOCHROME1); this file shows them as black.")
+    if left_out := output.metadata.get("left_out"):
+        notes.append(f"The input also holds {left_out}, which this file does not.")
+    return notes

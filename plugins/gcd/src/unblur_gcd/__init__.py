@@ -1,0 +1,12 @@
+"""Blind deconvolution by the greatest common divisor of polynomials."""
+
+import unblur
+from unblur_gcd._method import Gcd
+
+__all__ = ["unblur_deconvolvers"]
+
+
+@unblur.hookimpl
+def unblur_deconvolvers() -> list[unblur.Deconvolver]:
+    """The method of this package."""
+    return [Gcd()]

@@ -1,0 +1,146 @@
+"""The most likely non-negative PSFs, with the scene integrated out.
+
+At each frequency the frames are Gaussian with covariance ``S H H^H + noise^2 I``, where ``H`` holds
+the PSFs' responses and ``S`` is the scene's power. Unlike the cross relation, this trusts each
+frequency as far as it stands above the noise.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import linalg
+
+from unblur.numerics import Array, fourier
+from unblur_gcd._progress import Shape, Work, within
+from unblur_gcd._scene import Grid, Prior, fill_margins, passed_power, wiener
+
+_MOST_ROUNDS = 25
+# A round that gains less log-likelihood than this is the last.
+_SETTLED = 0.5
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
+# The margins change little from round to round, so a few steps keep up with them.
+_MARGIN_STEPS = 20
+_ACTIVE_SET_ROUNDS = 5
+# Added to the curvature, as a fraction of its mean, for directions of which the frames say nothing.
+_RIDGE = 1e-11
+# Photographs have slopes from 1 to 2, and white noise has 0.
+_USUAL_SLOPE = 1.5
+_SLOPE_RANGE = (0.0, 3.0)
+_PRIOR_ROUNDS = 8
+_PRIOR_SETTLED = 0.01
+
+
+def most_likely_psfs(frames: Array, psfs: Array, noise: float, grid: Grid) -> Work[tuple[Array, Prior]]:
+    """Fisher scoring from `psfs`, in turn with the scene's spectrum and the unseen margins."""
+    spectra = grid.spectra(frames)
+    psfs = np.maximum(psfs, 0)
+    prior = None
+    for number in range(_MOST_ROUNDS):
+        psfs = psfs * len(psfs) / psfs.sum()
+        transfers = grid.transfers(psfs)
+        prior = fit_prior(spectra, transfers, noise, grid, prior)
+        damping = noise**2 / prior.power(grid)
+        filling = fill_margins(spectra, transfers, damping, grid, noise, _MARGIN_STEPS)
+        spectra = yield from within(number / _MOST_ROUNDS, (number + 1) / _MOST_ROUNDS, filling)
+        slope, curvature = _derivatives(spectra, transfers, damping, noise, grid, psfs.shape[1:])
+        target = yield from _non_negative_minimum(curvature, slope, psfs.ravel())
+        before = _cost(spectra, transfers, damping, noise, grid)
+        for length in _STEP_LENGTHS:
+            trial = psfs + length * (target.reshape(psfs.shape) - psfs)
+            gain = before - _cost(spectra, grid.transfers(trial), damping, noise, grid)
+            if gain > 0 and trial.any():
+                psfs = trial
+                break
+        if gain < _SETTLED:
+            break
+    psfs = psfs * len(psfs) / psfs.sum()
+    return psfs, fit_prior(spectra, grid.transfers(psfs), noise, grid, prior)
+
+
+def fit_prior(spectra: Array, transfers: Array, noise: float, grid: Grid, start: Prior | None = None) -> Prior:
+    """The most likely power law for the scene's spectrum, by Fisher scoring."""
+    passed = passed_power(transfers) + np.finfo(float).eps
+    observed = np.abs((transfers.conj() * spectra).sum(axis=0)) ** 2 / passed / grid.seen
+    counts = np.broadcast_to(grid.multiplicity, observed.shape).copy()
+    counts[:, 0, 0] = 0
+    logs = grid.log_roughness
+    if start is None:
+        levels = (counts * observed * np.exp(_USUAL_SLOPE * logs)).sum(axis=(1, 2)) / np.sum(counts[0] * passed)
+        start = Prior(np.log(levels + noise**2), _USUAL_SLOPE)
+    prior = start
+    for _ in range(_PRIOR_ROUNDS):
+        signal = prior.power(grid) * passed
+        share = signal / (signal + noise**2)
+        pull, weight = counts * share * (observed / (signal + noise**2) - 1), counts * share**2
+        curvature = np.diag(np.append(weight.sum(axis=(1, 2)), np.sum(weight * logs**2)) + 1)
+        curvature[-1, :-1] = curvature[:-1, -1] = -(weight * logs).sum(axis=(1, 2))
+        step = np.linalg.solve(curvature, np.append(pull.sum(axis=(1, 2)), -np.sum(pull * logs)))
+        step /= max(1, np.abs(step).max())
+        prior = Prior(prior.levels + step[:-1], float(np.clip(prior.slope + step[-1], *_SLOPE_RANGE)))
+        if np.abs(step).max() < _PRIOR_SETTLED:
+            break
+    return prior
+
+
+def fit_psfs(frames: Array, scene: Array, shape: Shape) -> Array:
+    """The least-squares PSFs of grey frames that wrap round, given their scene."""
+    spectrum = fourier.forward(scene, scene.shape)
+    normal = _toeplitz(np.abs(spectrum) ** 2, scene.shape, shape)
+    normal[np.diag_indices_from(normal)] *= 1 + len(normal) * np.finfo(float).eps
+    matches = _taps(fourier.forward(frames, scene.shape) * spectrum.conj(), scene.shape, shape)
+    return np.asarray(np.linalg.solve(normal, matches.reshape(len(frames), -1).T).T.reshape(matches.shape))
+
+
+def _cost(spectra: Array, transfers: Array, damping: Array, noise: float, grid: Grid) -> float:
+    """The negative log-likelihood, less what does not depend on the PSFs."""
+    scene = wiener(spectra, transfers, damping)
+    misfit = grid.total(np.abs(spectra - transfers * scene) ** 2) + grid.total(damping * np.abs(scene) ** 2)
+    return (misfit / noise**2 + grid.seen * grid.total(np.log(passed_power(transfers) + damping))) / 2
+
+
+def _derivatives(
+    spectra: Array, transfers: Array, damping: Array, noise: float, grid: Grid, shape: Shape
+) -> tuple[Array, Array]:
+    """The gradient of `_cost` in the taps and its expected curvature, at one scale."""
+    scene = wiener(spectra, transfers, damping)
+    inverse = 1 / (passed_power(transfers) + damping)
+    pull = (transfers * scene - spectra) * scene.conj() + transfers * (grid.seen * noise**2 * inverse)
+    power = np.abs(scene) ** 2
+    shared = (power * inverse).sum(axis=0)
+    count, taps = len(transfers), math.prod(shape)
+    curvature = np.empty((count, taps, count, taps))
+    for i, j in itertools.combinations_with_replacement(range(count), 2):
+        response = (i == j) * power.sum(axis=0) - shared * transfers[i, 0] * transfers[j, 0].conj()
+        curvature[i, :, j] = _toeplitz(response, grid.size, shape)
+        curvature[j, :, i] = curvature[i, :, j].T
+    return _taps(pull.sum(axis=1), grid.size, shape).ravel(), curvature.reshape(count * taps, -1)
+
+
+def _taps(spectra: Array, size: Shape, shape: Shape) -> Array:
+    """The inverse transform, on the support of a PSF."""
+    rows, columns = (np.arange(side) - side // 2 for side in shape)
+    return np.asarray(fourier.inverse(spectra, size)[..., rows[:, None], columns])
+
+
+def _toeplitz(response: Array, size: Shape, shape: Shape) -> Array:
+    """The matrix that filters the taps of a PSF by `response`."""
+    rows, columns = (np.subtract.outer(np.arange(side), np.arange(side)) for side in shape)
+    matrix = fourier.inverse(response, size)[rows[:, None, :, None], columns[None, :, None, :]]
+    return np.asarray(matrix.reshape(math.prod(shape), -1))
+
+
+def _non_negative_minimum(curvature: Array, slope: Array, taps: Array) -> Work[Array]:
+    """The minimum of a quadratic about `taps` over non-negative taps, by a few rounds of an active set."""
+    curvature[np.diag_indices_from(curvature)] += _RIDGE * curvature.diagonal().mean() + np.finfo(float).tiny
+    wanted = curvature @ taps - slope
+    free = (taps > 0) | (slope < 0)
+    for _ in range(_ACTIVE_SET_ROUNDS):
+        best = np.zeros_like(taps)
+        factor = linalg.cho_factor(curvature[np.ix_(free, free)], overwrite_a=True, check_finite=False)
+        best[free] = linalg.cho_solve(factor, wanted[free], check_finite=False)
+        yield 0.0
+        was_free, free = free, (best > 0) | (~free & (curvature @ best < wanted))
+        if np.array_equal(free, was_free) or not free.any():
+            break
+    return np.maximum(best, 0)

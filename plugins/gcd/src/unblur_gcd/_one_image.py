@@ -1,0 +1,177 @@
+"""One image alone: its blur is the GCD of pieces that each hold the whole of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from unblur import Estimate, Observation, UnblurError
+from unblur.numerics import Array
+from unblur.numerics.noise import estimate_noise
+from unblur.numerics.psf import normalise, with_shape
+from unblur_gcd._common_zeros import straight_motion
+from unblur_gcd._interpolation import gcd_2d, gcd_shape
+from unblur_gcd._progress import Shape, Work, within
+from unblur_gcd._sylvester import gcd, gcd_degree
+
+# A pixel belongs to an object if it is this many deviations of the noise from the ground.
+_ABOVE_NOISE = 6.0
+# Or, without noise, this many roundings from it.
+_ABOVE_ROUNDING = 8.0
+# What a convolution by FFT in float64 leaves where it should give zero.
+_FFT_ROUNDING = 1e-14
+# The median magnitude of a standard normal variable.
+_NORMAL_MEDIAN = 0.6745
+# The work grows with the cube of a part's side and of a line's length.
+_LONGEST_PART = 320
+_LONGEST_LINE = 1300
+_MOST_PARTS = 4
+_MOST_LINES = 400
+# All lines are summed up in this many mixtures, none weaker than this fraction of the first.
+_MOST_MIXTURES = 32
+_WEAKEST_MIXTURE = 1e-4
+# The paper's variant averages this many pairs of lines, or as many as keep their cubed lengths under this.
+_MOST_PAIRS = 8
+_PAIR_WORK = 5e8
+# A factor with more than this share of its mass below zero is no blur.
+_MOST_NEGATIVE = 0.1
+# Nor is one with this share in one tap: it comes from a border that has faded into the noise.
+_MOST_IN_ONE_TAP = 0.9
+
+# The relative error of a PSF that is no exact factor, so that the restorer is gentle with it.
+_INEXACT_ERROR = 0.25
+_INEXACT = {
+    "parts": "Noise hides the common factor of the objects, so the PSF may be far off.",
+    "lines": "The lines have no exact common factor, so the PSF may be far off.",
+    "zeros": "The lines have no exact common factor, so the PSF is the even, straight motion that fits best.",
+}
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A blur that pieces of the image share."""
+
+    taps: Array
+    exact: bool
+    """Whether the rank of a Sylvester matrix showed it, rather than the caller's size or a best fit."""
+
+
+def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]:
+    """The PSF from separate objects, else from lines, else from the zeros that the lines nearly share."""
+    asked = observation.psf_size
+    relief, solid = _above_ground(observation.grey)
+    yield 0.0
+    source, factor = "parts", (yield from within(0, 0.5, _from_parts(_parts(relief, solid), asked)))
+    if factor is None and solid.any():
+        (box,) = ndimage.find_objects(solid.astype(np.uint8))
+        source, factor = "lines", (yield from within(0.5, 1, _from_lines(relief[box], asked, as_printed)))
+    if factor is None and not as_printed and (motion := straight_motion(observation.grey, asked)) is not None:
+        source, factor = "zeros", Factor(motion, exact=False)
+    if factor is None:
+        raise UnblurError(
+            "This image has no common factor that gcd can find. One image alone must show separate objects "
+            "on a plain ground, nearly free of noise, or be blurred by straight motion. Pass two or more "
+            "frames, or use the automatic choice of method."
+        )
+    shape = np.maximum(factor.taps.shape, asked or factor.taps.shape)
+    return Estimate(
+        psf=with_shape(normalise(factor.taps), shape),
+        restorer_options={} if factor.exact else {"psf_error": _INEXACT_ERROR},
+        details={"psf_size": factor.taps.shape, "source": source},
+        notes=[] if factor.exact else [_INEXACT[source]],
+    )
+
+
+def _above_ground(image: Array) -> tuple[Array, Array]:
+    """The image less its ground, and where it stands out from that. Without a plain border the ground is 0."""
+    border = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]]).astype(float)
+    ground = np.median(border)
+    noise = np.median(np.abs(border - ground)) / _NORMAL_MEDIAN
+    rounding = _ABOVE_ROUNDING * max(np.finfo(image.dtype).eps, _FFT_ROUNDING)
+    if noise > 2 * estimate_noise(image[:_LONGEST_LINE, :_LONGEST_LINE]) + rounding:
+        ground = noise = 0
+    relief = image.astype(float) - ground
+    return relief, np.abs(relief) > max(_ABOVE_NOISE * noise, rounding)
+
+
+def _parts(relief: Array, solid: Array) -> list[Array]:
+    """The largest separate objects, each cut out to its bounding box."""
+    labels, _ = ndimage.label(ndimage.maximum_filter(solid, 3))
+    labels *= solid
+    boxes = ndimage.find_objects(labels)
+    parts = []
+    for index in np.argsort(-np.bincount(labels.ravel())[1:], kind="stable")[: 4 * _MOST_PARTS]:
+        box = boxes[index]
+        if max(labels[box].shape) <= _LONGEST_PART:
+            parts.append(relief[box] * (labels[box] == index + 1))
+    return parts[:_MOST_PARTS]
+
+
+def _from_parts(parts: list[Array], asked: Shape | None) -> Work[Factor | None]:
+    if len(parts) < 2:
+        return None
+    shape = yield from gcd_shape(parts)
+    exact = shape != (1, 1)
+    if not exact:  # Noise hides the rank, so only the caller can give the size.
+        shape = asked or shape
+        parts = [part for part in parts if np.greater(part.shape, shape).all()]
+    if shape == (1, 1) or len(parts) < 2:
+        return None
+    # An odd grid keeps clear of the zeros that even, symmetric blurs have at the highest frequency.
+    taps = yield from gcd_2d(parts, shape, tuple((side + 1) | 1 for side in shape))
+    return _as_blur(taps, exact)
+
+
+def _from_lines(relief: Array, asked: Shape | None, as_printed: bool) -> Work[Factor | None]:
+    """The product of the factor that all columns share and the one that all rows share."""
+    factors = []
+    for axis, lines in enumerate((relief.T, relief)):
+        factor = None
+        if 1 < lines.shape[1] <= _LONGEST_LINE and not (asked and asked[axis] == 1):
+            # A psf_size of one row or one column names the direction and the length of the motion.
+            degree = asked[axis] - 1 if asked and asked[1 - axis] == 1 else 0
+            work = _from_pairs(lines, degree) if as_printed else _from_all_lines(lines)
+            factor = yield from within(axis / 2, (axis + 1) / 2, work)
+        factors.append(factor or Factor(np.ones(1), exact=True))
+    down, across = factors
+    return _as_blur(np.outer(down.taps, across.taps), down.exact and across.exact)
+
+
+def _from_all_lines(lines: Array) -> Work[Factor | None]:
+    """Any mixture of lines is a multiple of their GCD too, and the principal ones have least noise."""
+    _, strengths, mixtures = linalg.svd(lines[:: len(lines) // _MOST_LINES + 1], full_matrices=False)
+    yield 0.3
+    kept = min(_MOST_MIXTURES, int(np.sum(strengths > _WEAKEST_MIXTURE * strengths[0])))
+    if kept < 2:
+        return None
+    polynomials = list(strengths[:kept, None] * mixtures[:kept])
+    degree = gcd_degree(polynomials)
+    yield 0.6
+    return _as_blur(gcd(polynomials, degree), exact=True)
+
+
+def _from_pairs(lines: Array, asked_degree: int) -> Work[Factor | None]:
+    """As in the paper: the mean of the GCDs of pairs of distant lines."""
+    detail = lines.std(axis=1)
+    busy = lines[detail >= detail.max() / 2]
+    if len(busy) < 2:
+        return None
+    half = len(busy) // 2
+    count = int(np.clip(_PAIR_WORK / lines.shape[1] ** 3, 1, _MOST_PAIRS))
+    pairs = [[busy[i], busy[i + half]] for i in np.unique((np.arange(count) + 0.5) * half // count).astype(int)]
+    found = gcd_degree(pairs[len(pairs) // 2])
+    degree = found or min(asked_degree, lines.shape[1] - 1)
+    total = np.zeros(degree + 1)
+    for number, pair in enumerate(pairs):
+        yield number / len(pairs)
+        taps = gcd(pair, degree)
+        total += np.sign(taps.sum()) * taps / (np.linalg.norm(taps) or 1)
+    return _as_blur(total, exact=found > 0)
+
+
+def _as_blur(taps: Array, exact: bool) -> Factor | None:
+    """The taps with a positive sum, if they could be a blur."""
+    taps = taps * np.sign(taps.sum())
+    mass = np.abs(taps).sum()
+    is_blur = -taps[taps < 0].sum() < _MOST_NEGATIVE * mass and taps.max() < _MOST_IN_ONE_TAP * mass
+    return Factor(taps, exact) if is_blur else None

@@ -1,0 +1,106 @@
+"""Settling the size of the frames' PSFs, and refusing frames that have no GCD worth the name."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from unblur import UnblurError
+from unblur.numerics import Array
+from unblur_gcd._cross_relation import CrossRelation, cross_relation, least_shape, null_vector
+from unblur_gcd._progress import Shape, Work, within
+
+# The taps of all PSFs together. Time grows with the cube of this, and memory with its square.
+_MOST_TAPS = 3600
+_LONGEST_SIDE = 101
+# Sides of the windows in which a size is sought, in turn, until the PSFs leave this much room.
+_WINDOWS = (13, 22, 33)
+_ROOM = 3
+# Noise can hide this many rows or columns of a PSF.
+_HIDDEN_LINES = 2
+# Each frame must give this many equations for each tap.
+_EQUATIONS_A_TAP = 4
+# Unrelated frames leave a misfit of about their own deviation; related ones, their noise.
+_UNRELATED = 0.4
+# A PSF with this share of its mass in one tap is a shift and no blur.
+_ONE_TAP = 0.97
+
+
+@dataclass(frozen=True)
+class Support:
+    """The cross relation at the size to use, and what the user should know about that size."""
+
+    relation: CrossRelation
+    notes: list[str]
+
+
+def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
+    """The size that was `asked` for, unless smaller PSFs do as well; without one, the least that does."""
+    if asked is not None:
+        _require_room(frames, asked)
+    windows = [asked] if asked else sorted({_largest_window(frames, side) for side in _WINDOWS})
+    for window in windows:
+        relation = yield from within(0, 0.7, cross_relation(frames, window))
+        shape, clear = yield from within(0.7, 1, least_shape(relation))
+        if np.subtract(window, shape).min() >= _ROOM:
+            break
+    if asked and not clear:
+        # A window much wider than the blurs would let both PSFs take on a broad common factor.
+        shape = tuple(a if a - found <= _HIDDEN_LINES else found for a, found in zip(asked, shape, strict=True))
+    relation = relation.within(shape)
+    _require_distinct_blurs(frames, relation)
+    notes = []
+    if asked and shape != asked:
+        notes.append(
+            f"PSFs of {_words(shape)} explain how the frames differ. Either the blurs are smaller than psf_size, "
+            "or they share a common factor, which cannot be told from the scene and stays in the image."
+        )
+    if not asked and (not clear or np.equal(window, shape).any()):
+        notes.append(f"The size of the PSFs, about {_words(shape)}, is uncertain. Pass psf_size if you know it.")
+    return Support(relation, notes)
+
+
+def _fits(frames: Array, shape: Shape) -> bool:
+    pixels = np.maximum(np.subtract(frames.shape[2:], shape) + 1, 0)
+    return bool((pixels >= shape).all() and pixels.prod() >= _EQUATIONS_A_TAP * math.prod(shape))
+
+
+def _largest_window(frames: Array, side: int) -> Shape:
+    side = min(side, math.isqrt(_MOST_TAPS // len(frames)))
+    rows, columns = (min(side, length // 3) for length in frames.shape[2:])
+    return rows, columns
+
+
+def _require_room(frames: Array, shape: Shape) -> None:
+    if len(frames) * math.prod(shape) > _MOST_TAPS or max(shape) > _LONGEST_SIDE:
+        side = math.isqrt(_MOST_TAPS // len(frames))
+        raise UnblurError(
+            f"A psf_size of {_words(shape)} is too large for gcd, which solves for every tap of {len(frames)} "
+            f"PSFs at once. Pass at most {side}, or fewer frames, or use the burst method."
+        )
+    if not _fits(frames, shape):
+        raise UnblurError(
+            f"The frames are too small to find PSFs of {_words(shape)} from. "
+            "Pass a psf_size of at most a third of their sides."
+        )
+
+
+def _require_distinct_blurs(frames: Array, relation: CrossRelation) -> None:
+    psfs, misfit = null_vector(relation)
+    deviation = math.sqrt(frames.var(axis=(2, 3)).mean())
+    if misfit > _UNRELATED * deviation or (psfs.sum(axis=(1, 2)) <= 0).any():
+        raise UnblurError(
+            "The frames have no common factor: they show different scenes, have moved apart, or are mostly "
+            "noise. Pass aligned frames of one scene, or use the burst method."
+        )
+    masses = np.abs(psfs).reshape(len(psfs), -1)
+    if (masses.max(axis=1) > _ONE_TAP * masses.sum(axis=1)).all():
+        raise UnblurError(
+            "The frames are identical, or have the same blur as far as their noise shows. A blur that they share "
+            "is a common factor and cannot be told from the scene. Pass frames with different blurs, or one "
+            "of them to the automatic choice of method."
+        )
+
+
+def _words(shape: Shape) -> str:
+    return "x".join(map(str, shape))

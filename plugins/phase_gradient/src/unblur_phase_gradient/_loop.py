@@ -1,0 +1,87 @@
+"""The paper's loop: phase constraint, a step on the amplitude, and projection, for each factor in turn."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from unblur.numerics import Array
+from unblur_phase_gradient._problem import Factors, Problem
+
+# Added to the metric, as a share of its median. Less lets the other factor's zeros throw the step off.
+DAMPING = 0.2
+# Progress is judged over this many rounds, in which the error must fall to this share.
+PATIENCE = 100
+PROGRESS = 0.97
+# Rounding lets the error fall no further.
+CONVERGED = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Loop:
+    """Minimises ``|G - H F|**2 + smoothing * |gradient of F|**2``; the first term is eq. 3."""
+
+    problem: Problem
+    phase: Array | None
+    """The object's, modulo pi. Without it the steps are plain gradient descent."""
+    smoothing: float = 0.0
+
+    def factors(self, sharp: Array, psf: Array) -> Factors:
+        """The pair with its error."""
+        problem = self.problem
+        spectrum = problem.transform(sharp)
+        misfit = problem.invert(problem.spectrum - spectrum * problem.transfer(psf))
+        rough = problem.invert(spectrum * np.sqrt(self.smoothing * problem.roughness))
+        error = np.sqrt(np.mean(misfit**2 + rough**2)) / problem.peak
+        on_object = np.sqrt(np.mean(misfit[problem.support] ** 2))
+        return Factors(sharp=sharp, psf=psf, error=float(error), misfit=float(on_object))
+
+    def run(self, sharp: Array, psf: Array, num_iter: int) -> Generator[Array, None, Factors]:
+        """Iterate from a start until nothing improves, yielding each round's PSF."""
+        problem, blurred = self.problem, self.problem.spectrum
+        penalty = self.smoothing * problem.roughness
+        object_axis = psf_axis = None
+        if self.phase is not None:
+            # G = H F, so the object's phase fixes the PSF's as well.
+            object_axis, psf_axis = np.exp(1j * self.phase), np.exp(1j * (np.angle(blurred) - self.phase))
+        best = self.factors(sharp, psf)
+        transfer = problem.transfer(psf)
+        for number in range(1, num_iter + 1):
+            spectrum = constrain_phase(problem.transform(sharp), object_axis)
+            transfer = descend(constrain_phase(transfer, psf_axis), spectrum, blurred, psf_axis, 0.0)
+            taps = problem.project_psf(transfer)
+            if taps.any():
+                # The product does not fix the two scales; the PSF's is held at 1.
+                psf, spectrum = taps / taps.sum(), spectrum * taps.sum()
+            transfer = problem.transfer(psf)
+            spectrum = descend(spectrum, constrain_phase(transfer, psf_axis), blurred, object_axis, penalty)
+            sharp = problem.project_object(problem.invert(spectrum))
+            yield psf
+            if number % PATIENCE == 0 or number == num_iter:
+                latest = self.factors(sharp, psf)
+                finished = not CONVERGED < latest.error < PROGRESS * best.error
+                best = min(latest, best, key=lambda factors: factors.error)
+                if finished:
+                    break
+        return best
+
+
+def constrain_phase(spectrum: Array, axis: Array | None) -> Array:
+    """Eq. 2: the same amplitude, at whichever of the phases of ``axis`` and ``-axis`` is nearer."""
+    if axis is None:
+        return spectrum
+    return np.asarray(np.copysign(np.abs(spectrum), (spectrum * axis.conj()).real) * axis)
+
+
+def descend(factor: Array, other: Array, blurred: Array, axis: Array | None, penalty: Array | float) -> Array:
+    """Eqs. 4 to 8: one step of exact length, by natural gradient along `axis` or else by plain gradient."""
+    metric = other.real**2 + other.imag**2 + penalty
+    downhill = blurred * other.conj() - metric * factor
+    direction = downhill
+    if axis is not None:
+        damping = DAMPING * np.median(metric) + np.finfo(float).eps ** 2 * metric.max() or 1
+        direction = (downhill * axis.conj()).real / (metric + damping) * axis
+    curvature = np.vdot(direction, metric * direction).real
+    if curvature <= 0:
+        return factor
+    return np.asarray(factor + np.vdot(direction, downhill).real / curvature * direction)

@@ -1,0 +1,189 @@
+"""The method: its options, and the way from an image to its two factors."""
+
+from collections.abc import Generator
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+import unblur
+from unblur.numerics import Array, Mask, psf
+from unblur_phase_gradient._loop import Loop
+from unblur_phase_gradient._outline import Outline, bounding_box
+from unblur_phase_gradient._problem import EXACT, Factors, Problem
+from unblur_phase_gradient._progress import Meter
+from unblur_phase_gradient._retrieval import error_reduction
+from unblur_phase_gradient._search import Quotient, best_quotient
+from unblur_phase_gradient._supports import Supports, settle, tolerance
+
+# Every round transforms the whole object, so its size has a limit.
+LARGEST_SIDE = 1024
+# The automatic number of rounds, unless they would come to more than this work, in pixels times rounds.
+MOST_ROUNDS = 1000
+LOOP_WORK = 20_000_000
+# From a random start the loop needs a few hundred rounds; with fewer it starts from the search's result.
+FEWEST_ROUNDS_FROM_RANDOM = 300
+# So it does if the random start ends with more than this multiple of the search's error.
+ACCEPTED_ERROR = 1.05
+
+UNSUITED = (
+    "phase-gradient does not suit this image, which is returned unchanged: it needs a bright object that lies "
+    "wholly in the frame, blur included, on a dark ground. For a crop of a larger scene, use another method."
+)
+UNEXPLAINED = (
+    "The object and PSF that were found do not explain the image, and cannot be trusted. "
+    "Check psf_size, and that the whole object lies on an even, dark ground."
+)
+
+
+class PhaseGradientOptions(unblur.Options):
+    variant: Literal["refined", "paper"] = Field(
+        "refined",
+        description="Where the phase comes from: 'paper' is error reduction, and 'refined' a search "
+        "over the PSF, which also allows for noise.",
+    )
+    num_iter: int | None = Field(
+        None, ge=1, description="The most rounds of the loop. Automatic: 1000, or fewer for a large object."
+    )
+    descent: Literal["natural", "plain"] = Field(
+        "natural", description="'plain' is the baseline: gradient descent with no phase step."
+    )
+    support: np.ndarray | None = Field(
+        None,
+        description="Shaped like the image, and non-zero where the sharp object may be. "
+        "Automatic: from the blurred outline.",
+    )
+    phase: np.ndarray | None = Field(
+        None,
+        description="The sharp image's phase modulo pi, if known: numpy.angle(numpy.fft.fft2(sharp)).",
+        json_schema_extra={"advanced": True},
+    )
+
+
+class PhaseGradient(unblur.Deconvolver):
+    """Minimises ``|G - H F|**2`` over a non-negative object and PSF of finite support and known phase."""
+
+    name = "phase-gradient"
+    summary = "Factors an object on a dark ground into its sharp image and the PSF"
+    suits = "A sharp-edged object that lies wholly in the frame on a dark ground: a planet, a bead, a cell"
+    does_not_suit = "A crop of a larger scene, such as an ordinary photo; a PSF over 25 pixels wide"
+    reference = (
+        "Uchino, Suetake and Sakano, Blind deconvolution by using phase spectral constraints and natural gradient"
+    )
+    interface_version = 1
+    takes = unblur.Takes(min_side=8)
+    Options = PhaseGradientOptions
+
+    def estimate(self, observation: unblur.Observation, options: PhaseGradientOptions) -> unblur.Steps:
+        grey, rng, meter = observation.grey, observation.rng, Meter()
+        known_phase, support = _checked_phase(options, grey.shape), _checked_support(options, grey.shape)
+        yield unblur.Step(done=0)
+        outline = Outline.of(grey)
+        if not outline.is_whole_object(observation.psf_size):
+            return unblur.Estimate(psf=psf.identity(observation.psf_size or (1, 1)), notes=[UNSUITED])
+        _check_size(outline.lit if support is None else outline.lit | support, known_phase)
+        supports = Supports(outline=outline, psf_size=observation.psf_size, support=support)
+
+        if options.variant == "refined" and options.descent == "natural" and known_phase is None:
+            quotient = yield from settle(supports, rng, meter)
+            problem = quotient.problem
+            factors = yield from _with_searched_phase(quotient, options, rng, meter)
+        else:
+            size = supports.likeliest_size()
+            if observation.psf_size is None:
+                size = (yield from settle(supports, rng, meter)).problem.psf_shape
+            problem = supports.problem(size, exact=not outline.is_noisy, whole_frame=known_phase is not None)
+            factors = yield from _without_search(problem, known_phase, options, rng, meter)
+
+        return unblur.Estimate(
+            psf=psf.with_shape(factors.psf, observation.psf_size or factors.psf.shape),
+            image=problem.in_frame(factors.sharp, grey.shape) + outline.ground,
+            details={
+                "psf_extent": factors.psf.shape,
+                "support_pixels": int(problem.support.sum()),
+                "ground": outline.ground * observation.gain,
+                "misfit": factors.misfit * observation.gain,
+            },
+            notes=[UNEXPLAINED] if factors.misfit > tolerance(outline, problem) else [],
+        )
+
+    def example(self) -> unblur.Example:
+        from unblur_phase_gradient._example import blurred_planet
+
+        return blurred_planet()
+
+
+def _rounds(options: PhaseGradientOptions, problem: Problem) -> int:
+    return options.num_iter or min(MOST_ROUNDS, LOOP_WORK // problem.blurred.size)
+
+
+def _from_random_start(
+    loop: Loop, rounds: int, rng: np.random.Generator, meter: Meter
+) -> Generator[unblur.Step, None, Factors]:
+    problem = loop.problem
+    return meter.run(loop.run(problem.random_object(rng), problem.random_psf(rng), rounds), problem)
+
+
+def _with_searched_phase(
+    quotient: Quotient, options: PhaseGradientOptions, rng: np.random.Generator, meter: Meter
+) -> Generator[unblur.Step, None, Factors]:
+    problem, rounds = quotient.problem, _rounds(options, quotient.problem)
+    loop = Loop(problem=problem, phase=np.angle(quotient.spectrum), smoothing=quotient.smoothing)
+    searched = loop.factors(problem.project_object(quotient.image), quotient.psf)
+    if rounds >= FEWEST_ROUNDS_FROM_RANDOM:
+        factors = yield from _from_random_start(loop, rounds, rng, meter)
+        if factors.error <= max(ACCEPTED_ERROR * searched.error, EXACT**2):
+            return factors
+    return (yield from meter.run(loop.run(searched.sharp, searched.psf, rounds), problem))
+
+
+def _without_search(
+    problem: Problem, phase: Array | None, options: PhaseGradientOptions, rng: np.random.Generator, meter: Meter
+) -> Generator[unblur.Step, None, Factors]:
+    """The loop alone: with the caller's phase, with that of error reduction, or with none."""
+    rounds = _rounds(options, problem)
+    if phase is None and options.descent == "natural":
+        phase = yield from meter.run(error_reduction(problem, rounds, rng), problem)
+    factors = yield from _from_random_start(Loop(problem=problem, phase=phase), rounds, rng, meter)
+    if options.variant == "refined" and phase is not None and factors.error > EXACT:
+        smoothing = (yield from meter.run(best_quotient(problem, factors.psf), problem)).smoothing
+        loop = Loop(problem=problem, phase=phase, smoothing=smoothing)
+        factors = yield from _from_random_start(loop, rounds, rng, meter)
+    return factors
+
+
+def _checked_array(name: str, array: Array, shape: tuple[int, ...]) -> Array:
+    if array.shape != shape:
+        raise unblur.UnblurError(f"`{name}` has shape {array.shape}; it must have the image's, {shape}.")
+    if array.dtype.kind not in "buif" or not np.isfinite(array).all():
+        raise unblur.UnblurError(f"`{name}` must hold finite real numbers.")
+    return array
+
+
+def _checked_phase(options: PhaseGradientOptions, shape: tuple[int, ...]) -> Array | None:
+    """The half of the caller's phase that a real FFT has."""
+    if options.phase is None:
+        return None
+    if options.descent == "plain":
+        raise unblur.UnblurError("descent='plain' has no phase step: leave out either it or `phase`.")
+    half = (shape[0], shape[1] // 2 + 1)
+    phase = _checked_array("phase", options.phase, half if options.phase.shape == half else shape)
+    return phase[:, : half[1]].astype(float)
+
+
+def _checked_support(options: PhaseGradientOptions, shape: tuple[int, ...]) -> Mask | None:
+    if options.support is None:
+        return None
+    support: Mask = _checked_array("support", options.support, shape) != 0
+    if not support.any() or support.all():
+        raise unblur.UnblurError("`support` must be non-zero on the object and zero on the ground around it.")
+    return support
+
+
+def _check_size(lit: Mask, phase: Array | None) -> None:
+    height, width = lit[bounding_box(lit)].shape if phase is None else lit.shape
+    if height * width > LARGEST_SIDE**2:
+        raise unblur.UnblurError(
+            f"phase-gradient would work on {height}x{width} pixels, above its limit of {LARGEST_SIDE}x{LARGEST_SIDE}. "
+            "Give a `region` around one whole object, or use another method."
+        )

@@ -1,0 +1,120 @@
+"""Where the blurred object lies on its ground, and what that says of the sharp object and the PSF."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from unblur.numerics import Array, Mask
+from unblur.numerics.noise import estimate_noise
+
+# Noise passes this many deviations at about three pixels in a million.
+DETECTION = 4.5
+# Fewer bright pixels than this in one piece are such noise.
+SMALLEST_PIECE = 4
+# Rounding, as in a convolution by FFT, stays under this many units in the last place.
+ROUNDING = 16
+# A border is bare ground if it varies by no more than this multiple of the noise.
+FLAT = 1.5
+# A whole object fades towards the border. One that keeps this share of its brightness there is cut.
+UNFADED = 0.8
+FADE_DEPTH = 5
+# A border darker than this share of the object's mean cuts nothing that matters.
+DIM = 0.05
+# An edge's ramp ends where its slope falls to this share of the steepest so far.
+RAMP_END = 0.2
+LONGEST_RAMP = 64
+
+
+def _from_each_side(image: Array) -> list[Array]:
+    """Views whose first row is the top, bottom, left and right border."""
+    return [image, image[::-1], image.T, image.T[::-1]]
+
+
+def bounding_box(mask: Mask, margins: tuple[int, ...] = (0, 0)) -> tuple[slice, ...]:
+    """The box around the true pixels, widened by `margins` as far as the frame allows."""
+    (box,) = ndimage.find_objects(mask.view(np.uint8))
+    return tuple(
+        slice(max(span.start - margin, 0), min(span.stop + margin, side))
+        for span, margin, side in zip(box, margins, mask.shape, strict=True)
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outline:
+    """The blurred object, set apart from its ground."""
+
+    ground: float
+    """The level of the ground; zero if none of it is in view."""
+    noise: float
+    """The ground's deviation; if none of it is in view, an upper bound."""
+    is_noisy: bool
+    """Whether the ground shows more noise than rounding."""
+    light: Array
+    """The image less the ground."""
+    lit: Mask
+
+    @classmethod
+    def of(cls, image: Array) -> "Outline":
+        rounding = ROUNDING * float(np.finfo(image.dtype).eps)
+        roughness = estimate_noise(image)
+        sides = _from_each_side(image)
+        bare = [side[:2] for side in sides if side[:2].std() <= FLAT * roughness + rounding]
+        ground, noise = 0.0, min(roughness, *(float(side[0].std()) for side in sides))
+        if bare:
+            darkest = min(bare, key=np.mean)
+            ground, noise = float(darkest.mean()), float(darkest.std())
+        light = image - ground
+        pieces, _ = ndimage.label(light > DETECTION * noise + rounding)
+        lit = (np.bincount(pieces.ravel()) >= SMALLEST_PIECE)[pieces] & (pieces > 0)
+        return cls(ground=ground, noise=noise, is_noisy=bool(bare) and noise > rounding, light=light, lit=lit)
+
+    def is_whole_object(self, psf_size: tuple[int, ...] | None) -> bool:
+        """Whether something is brighter than the ground, and fades before every border."""
+        if not self.lit.any() or -self.light.min() > self.light.max():
+            return False
+        dim = DIM * self.light[self.lit].mean()
+        for number, side in enumerate(_from_each_side(self.light)):
+            lines = np.abs(side[:FADE_DEPTH].mean(axis=1))
+            blurs_across = psf_size is None or psf_size[number // 2] > 1
+            if blurs_across and lines[0] > max(dim, UNFADED * lines.max()):
+                return False
+        return True
+
+    def ramp_size(self) -> tuple[int, ...]:
+        """The PSF size that turns a sharp outline into the ramps seen at this one.
+
+        A ramp's slope is the PSF's profile, so its mean depths from opposite sides sum to the size less 1.
+        """
+        box = bounding_box(self.lit)
+        sides = zip(_from_each_side(self.light[box]), _from_each_side(self.lit[box]), strict=True)
+        top, bottom, left, right = (_mean_ramp_depth(light, lit) for light, lit in sides)
+        return round(top + bottom) + 1, round(left + right) + 1
+
+    def box_support(self, psf_shape: tuple[int, ...]) -> Mask:
+        """The box that a PSF of this shape spreads over the blurred object's box."""
+        support = np.zeros_like(self.lit)
+        spans = zip(bounding_box(self.lit), psf_shape, strict=True)
+        support[tuple(slice(span.start + n // 2, max(span.stop - (n - 1) // 2, 0)) for span, n in spans)] = True
+        return support
+
+    def tight_support(self, psf_shape: tuple[int, ...]) -> Mask:
+        """The pixels that a round PSF of this shape would keep within the blurred outline."""
+        down, across = np.ix_(*((np.arange(n) - (n - 1) / 2) / (n / 2) for n in psf_shape))
+        box = bounding_box(self.lit)
+        support = self.box_support(psf_shape)
+        support[box] &= ndimage.binary_erosion(ndimage.binary_fill_holes(self.lit[box]), down**2 + across**2 <= 1)
+        return support
+
+
+def _mean_ramp_depth(light: Array, lit: Mask) -> float:
+    """The centre of the first rise in brightness, in pixels down from the outline."""
+    starts = lit.argmax(axis=0)
+    columns = np.flatnonzero(lit.any(axis=0))
+    # Only the leading columns meet the outline squarely.
+    columns = columns[starts[columns] <= np.quantile(starts[columns], 1 / 3)]
+    rows = starts[columns] + np.arange(min(LONGEST_RAMP, len(light) // 2 + 1))[:, None]
+    slopes = np.diff(light[np.minimum(rows, len(light) - 1), columns].mean(axis=1), prepend=0)
+    ended = np.append(slopes < RAMP_END * np.maximum.accumulate(slopes), True)
+    ramp = slopes[: ended.argmax()]
+    return float(np.average(np.arange(len(ramp)), weights=ramp))

@@ -1,0 +1,53 @@
+"""The sizes of the region, the blocks and the PSF."""
+
+import math
+
+import unblur
+from unblur.numerics import Array, fourier
+from unblur_super_exponential._spectrum import fit_spectrum, noise_level, power_spectrum
+
+# More pixels than this squared add time but little accuracy.
+REGION_SIDE = 768
+# A PSF of more than a third of the image leaves too few independent pixels.
+IMAGE_SIDES_A_PSF = 3
+# The window of a spectrum's block narrows the blur; at these sizes, by under 5 % of its variance.
+SPECTRUM_SIDE = 96
+SPECTRUM_SIDES_A_PSF = 4
+# The spread between blocks measures significance, which needs at least this many along each axis.
+FEWEST_BLOCKS = 6
+# A guessed PSF holds this many deviations on each side, and leaves room for a blur that is not smooth.
+GUESSED_DEVIATIONS = 3.5
+SMALLEST_GUESS = 15
+
+
+def _largest_psf(image_shape: tuple[int, ...]) -> int:
+    return min(image_shape) // IMAGE_SIDES_A_PSF
+
+
+def guess_psf_size(image: Array) -> tuple[int, ...]:
+    """A window for the Gaussian that best explains the image's spectrum."""
+    power = power_spectrum(image, min(2 * SPECTRUM_SIDE, min(image.shape) // 2))
+    deviation = math.sqrt(fit_spectrum(power, noise_level(image, power)).widest_variance)
+    side = max(2 * math.ceil(GUESSED_DEVIATIONS * deviation) + 1, SMALLEST_GUESS)
+    return (min(side, (_largest_psf(image.shape) - 1) | 1),) * 2
+
+
+def working_shape(size: tuple[int, ...], image_shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The odd shape, with a middle tap and a ring around it, that holds a PSF of `size`."""
+    if max(size) > _largest_psf(image_shape):
+        raise unblur.UnblurError(
+            f"psf_size {max(size)} is too large: super-exponential works on {image_shape[0]}x{image_shape[1]} "
+            f"pixels of this image, which allow at most {_largest_psf(image_shape)}. Pass a smaller psf_size."
+        )
+    return tuple(max(side | 1, 3) for side in size)
+
+
+def spectrum_side(psf_shape: tuple[int, ...], image_shape: tuple[int, ...]) -> int:
+    """The side of the blocks whose spectra are averaged, and of the inverse filter."""
+    (wanted,) = fourier.fast_shape([max(SPECTRUM_SIDE, SPECTRUM_SIDES_A_PSF * max(psf_shape))])
+    return min(wanted, max(min(image_shape) // 2, 2 * max(psf_shape)))
+
+
+def block_size(wanted: int, margin: int, image_shape: tuple[int, ...]) -> int:
+    """The side of the cumulants' blocks: `wanted`, unless that gives too few."""
+    return min(wanted, (min(image_shape) - 2 * margin) // FEWEST_BLOCKS)

@@ -1,0 +1,103 @@
+"""Dask arrays: lazy, and tiled without seams."""
+
+import dask.array
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+import unblur
+from unblur import psf_models
+from unblur._pipeline.tiles import plan_grid
+from unblur.metrics import psnr
+
+# So little that the tiles are as small as they may be.
+TINY_MEMORY = 1
+
+
+@pytest.fixture(scope="module")
+def photo():
+    psf = psf_models.shake(13, 3)
+    blurred = signal.fftconvolve(unblur.samples.load("camera")[:400], psf, "valid")
+    return (blurred + np.random.default_rng(0).normal(0, 1, blurred.shape)).astype(np.float32), psf
+
+
+@given(
+    sizes=st.lists(st.tuples(st.integers(1, 60), st.integers(0, 9)), min_size=2, max_size=3),
+    pixels=st.integers(200, 5000),
+)
+def test_the_cores_of_the_tiles_cover_each_pixel_once(sizes, pixels):
+    shape, margins = zip(*sizes, strict=True)
+    covered = np.zeros(shape, int)
+    grid = plan_grid(shape, margins, pixels)
+    for tile in grid:
+        assert covered[tile.padded].size <= grid.padded_pixels
+        covered[tile.padded][tile.core_in_padded] += 1
+    assert (covered == 1).all()
+
+
+@pytest.mark.parametrize("method", ["tv", "wiener", "richardson-lucy"])
+def test_tiled_and_whole_photos_agree(photo, method):
+    blurred, psf = photo
+    tiled = unblur.deconvolve(dask.array.from_array(blurred, 100), psf=psf, method=method, max_memory=TINY_MEMORY)
+    assert tiled.image.npartitions > 3
+    assert psnr(tiled.image.compute(), unblur.deconvolve(blurred, psf=psf, method=method).image) > 50
+
+
+def test_tiled_and_whole_stacks_agree():
+    rng = np.random.default_rng(0)
+    beads = (rng.random((16, 100, 120)) < 2e-3) * 20_000.0
+    blurred = rng.poisson(ndimage.gaussian_filter(beads, 1.2) + 20).astype(np.uint16)
+    keywords = {"psf": "gaussian:1.2", "axes": "ZYX"}
+    tiled = unblur.deconvolve(dask.array.from_array(blurred, 50), max_memory=TINY_MEMORY, **keywords)
+    assert tiled.image.npartitions > 3
+    assert psnr(tiled.image.compute(), unblur.deconvolve(blurred, **keywords).image) > 50
+
+
+def test_the_psf_is_estimated_once_where_the_edges_are_and_tiles_wait_to_be_read(make_method, photo):
+    blurred, psf = photo
+    scene = np.full((600, 900), 100, np.float32)
+    scene[-300:, -300:] = blurred[:300, 100:400]
+    looked_at, restored = [], []
+
+    def find(observation, options):
+        looked_at.append(observation.grey)
+        yield unblur.Step(done=1)
+        return unblur.Estimate(psf=psf)
+
+    def restore(observation, options):
+        restored.append(observation.gain)
+        yield unblur.Step(done=1)
+        return unblur.Estimate(image=2 * observation.planes)
+
+    restorer = make_method(restore, name="doubler", takes=unblur.Takes(psf="required", tiles=True))
+    result = unblur.deconvolve(
+        dask.array.from_array(scene, 128), method=make_method(find), restorer=restorer, max_memory=TINY_MEMORY
+    )
+    assert isinstance(result.image, dask.array.Array)
+    assert len(restored) == 1
+    np.testing.assert_allclose(result.image[-200:, -200:].compute(), 2 * scene[-200:, -200:], rtol=1e-6)
+    assert len(looked_at) == 1
+    assert looked_at[0].std() > 0.1
+    assert set(restored) == {scene.max()}
+
+
+def test_a_lazy_series_in_colour_with_missing_pixels_equals_the_eager_one(shaken):
+    series = np.stack([np.dstack([shaken.blurred * k, shaken.blurred, shaken.blurred]) for k in (1, 0.5)])
+    series[1, 5, 5] = np.nan
+    keywords = {"axes": "TYXS", "psf": shaken.psf, "method": "wiener"}
+    lazy = unblur.deconvolve(dask.array.from_array(series, (1, 64, 64, 1)), **keywords)
+    eager = unblur.deconvolve(series, **keywords)
+    np.testing.assert_array_equal(lazy.image.compute(), eager.image)
+    assert lazy.notes == eager.notes
+
+
+def test_a_restorer_that_cannot_tile_is_refused(make_method, photo):
+    def restore(observation, options):
+        yield unblur.Step(done=1)
+        return unblur.Estimate(image=observation.planes)
+
+    method = make_method(restore, takes=unblur.Takes(psf="required"))
+    with pytest.raises(unblur.UnblurError, match="cannot work tile by tile"):
+        unblur.deconvolve(dask.array.from_array(photo[0]), psf=photo[1], method=method, max_memory=TINY_MEMORY)

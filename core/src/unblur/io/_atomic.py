@@ -17,7 +17,9 @@ def check_destination(path: Path, overwrite: bool) -> None:
     if not path.parent.is_dir():
         raise UnblurError("its folder does not exist. Create it, or choose another.")
     if path.is_dir() and not is_zarr_store(path):
-        raise UnblurError("this is a folder, and not a Zarr store, so it is never replaced. Choose another name.")
+        raise UnblurError(
+            "this is a folder, and not a Zarr store, so it is never replaced. Choose another name."
+        )
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise UnblurError("this is a pipe or a device. Name a file.")
     if path.exists() and not overwrite:

@@ -72,7 +72,9 @@ def reading(name: str) -> Iterator[None]:
     except UnblurError as error:
         raise UnblurError(f"{name}: {error}") from None
     except MemoryError:
-        raise UnblurError(f"{name}: memory ran out while reading. Close other programs, or crop it.") from None
+        raise UnblurError(
+            f"{name}: memory ran out while reading. Close other programs, or crop it."
+        ) from None
     except Exception as error:  # Decoders raise every kind of error on a damaged file.
         if isinstance(error, FileNotFoundError | NotADirectoryError):
             cause = "no such file. Check the name and the folder."

@@ -119,7 +119,9 @@ def format_by_content(path: Path) -> Format | None:
     if start.startswith(b"\x1f\x8b"):
         with gzip.open(path) as packed:
             start, candidates = packed.read(_SIGNATURE_BYTES), (FITS,)
-    return next((kind for kind in candidates if kind.signature and re.match(kind.signature, start, re.S)), None)
+    return next(
+        (kind for kind in candidates if kind.signature and re.match(kind.signature, start, re.S)), None
+    )
 
 
 def format_by_name(path: Path) -> Format:

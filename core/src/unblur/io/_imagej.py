@@ -21,7 +21,9 @@ def describe(stated: Mapping[str, Any], page: tifffile.TiffPage, axes: str, chan
     unit = stated.get("unit")
     across, down = resolution(page)
     sizes = {
-        "Z": micrometres(stated.get("spacing", 1), stated.get("zunit", unit)),  # ImageJ leaves out a step of 1.
+        "Z": micrometres(
+            stated.get("spacing", 1), stated.get("zunit", unit)
+        ),  # ImageJ leaves out a step of 1.
         "Y": micrometres(down and 1 / down, stated.get("yunit", unit)),
         "X": micrometres(across and 1 / across, unit),
     }

@@ -25,7 +25,9 @@ def open_image(path: Path) -> Iterator[Source]:
         shape, column_major, dtype = read_header(file)
         offset = file.tell()
     if dtype.hasobject:
-        raise UnblurError("it holds pickled Python objects, which are never loaded. Save an array of numbers.")
+        raise UnblurError(
+            "it holds pickled Python objects, which are never loaded. Save an array of numbers."
+        )
     axes = guess_axes(shape)
 
     def load_lazily() -> Any:
@@ -45,7 +47,9 @@ def open_image(path: Path) -> Iterator[Source]:
     )
 
 
-def _fill(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype, box: Box, out: np.ndarray) -> None:
+def _fill(
+    path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype, box: Box, out: np.ndarray
+) -> None:
     with path.open("rb") as file:
         read_box(file, offset, shape, dtype, box, out)
 

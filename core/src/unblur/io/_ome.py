@@ -36,7 +36,9 @@ def describe(xml: str, index: int, axes: str, channel_count: int) -> Image:
     channels = pixels.findall("{*}Channel")
     channels = channels if len(channels) == channel_count else []
     sizes = {
-        axis: micrometres(pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", _MICROMETRE))
+        axis: micrometres(
+            pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", _MICROMETRE)
+        )
         for axis in "ZYX"
     }
     objective, setting = _objective(root, image)
@@ -119,7 +121,9 @@ def to_xml(output: Output) -> bytes:
     root.set("xmlns", _SCHEMA)
     image, pixels = root.findall("Image")[0], root.findall("Image/Pixels")[0]
     for plane in source.get("planes", ()):  # Times and stage positions, of the planes that are still there.
-        if all(plane.get(key, "").isdigit() and int(plane[key]) < output.length(key[-1]) for key in _PLANE_PLACE):
+        if all(
+            plane.get(key, "").isdigit() and int(plane[key]) < output.length(key[-1]) for key in _PLANE_PLACE
+        ):
             SubElement(pixels, "Plane", plane)
     _add_objective(root, image, output)
     if output.record:

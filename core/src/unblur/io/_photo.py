@@ -54,7 +54,9 @@ def open_image(path: Path) -> Iterator[Source]:
         yield Source(
             shape=shape,
             dtype=np.dtype(np.uint8),
-            described=Image(data=None, axes=axes, metadata=_metadata(picture, exif), record=_record_in(picture)),
+            described=Image(
+                data=None, axes=axes, metadata=_metadata(picture, exif), record=_record_in(picture)
+            ),
             load=lambda: upright(_pixels(picture, mode), axes, orientation),
             cut_short=kind is JPEG and too_few_bytes,
             copies=2.5 + (orientation != 1),
@@ -107,7 +109,9 @@ def write_image(path: Path, output: Output) -> None:
     kind, pixels = output.kind, output.data
     if kind is not WEBP and output.length("S") in (2, 4):
         if pixels[..., -1].min() < np.iinfo(np.uint8).max:
-            output.notes.append(f"{kind.name} has no transparency, so alpha was left out. A PNG would keep it.")
+            output.notes.append(
+                f"{kind.name} has no transparency, so alpha was left out. A PNG would keep it."
+            )
         pixels = pixels[..., :3] if output.length("S") == 4 else pixels[..., 0]
     settings = {key: output.metadata[key] for key in ("icc_profile", "exif", "dpi") if key in output.metadata}
     if kind is WEBP and output.length("S") < 3 and settings.pop("icc_profile", None):

@@ -10,7 +10,12 @@ from unblur.io import _record
 from unblur.io._lengths import micrometres, positive
 from unblur.io._output import Output
 
-_MICROMETRES_PER_UNIT = {RESUNIT.INCH: 25400, RESUNIT.CENTIMETER: 1e4, RESUNIT.MILLIMETER: 1e3, RESUNIT.MICROMETER: 1}
+_MICROMETRES_PER_UNIT = {
+    RESUNIT.INCH: 25400,
+    RESUNIT.CENTIMETER: 1e4,
+    RESUNIT.MILLIMETER: 1e3,
+    RESUNIT.MICROMETER: 1,
+}
 # The resolution tags mostly say how large to print. They are taken for a measurement only where they are
 # finer than printing (in metric units) or than scanning (in inches).
 _FINEST_PRINT_DPI = 1250
@@ -26,7 +31,10 @@ def describe(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ima
     if unit and across and down and not metadata["pixel_sizes"]:
         dpi = tuple(dots * _MICROMETRES_PER_UNIT[RESUNIT.INCH] / unit for dots in (across, down))
         if min(dpi) > (_FINEST_SCAN_DPI if page.resolutionunit == RESUNIT.INCH else _FINEST_PRINT_DPI):
-            metadata["pixel_sizes"] = {"Y": micrometres(unit / down, "um"), "X": micrometres(unit / across, "um")}
+            metadata["pixel_sizes"] = {
+                "Y": micrometres(unit / down, "um"),
+                "X": micrometres(unit / across, "um"),
+            }
         else:
             metadata["dpi"] = dpi
     texts = (page.tags.get(name) for name in _TEXT_TAGS)
@@ -44,7 +52,9 @@ def describe(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ima
 def resolution(page: tifffile.TiffPage) -> list[float | None]:
     """Pixels per unit, across and down."""
     fractions = (page.tags.valueof(name) for name in ("XResolution", "YResolution"))
-    return [positive(f[0] / f[1]) if isinstance(f, tuple) and len(f) == 2 and f[1] else None for f in fractions]
+    return [
+        positive(f[0] / f[1]) if isinstance(f, tuple) and len(f) == 2 and f[1] else None for f in fractions
+    ]
 
 
 def resolution_settings(output: Output) -> dict[str, Any]:
@@ -67,4 +77,7 @@ def settings(output: Output) -> dict[str, Any]:
         "optics": output.optics,
         _record.KEY: output.record,
     }
-    return {"metadata": {key: value for key, value in described.items() if value}, **resolution_settings(output)}
+    return {
+        "metadata": {key: value for key, value in described.items() if value},
+        **resolution_settings(output),
+    }

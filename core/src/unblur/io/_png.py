@@ -88,7 +88,9 @@ def _read_chunks(path: Path) -> tuple[Chunks, int]:
 
 
 def _metadata(chunks: Chunks, exif: bytes | None) -> dict[str, Any]:
-    kept = [chunk for chunk in chunks if chunk[0] in _CARRIED_OVER and not chunk[1].startswith(_NOT_CARRIED_OVER)]
+    kept = [
+        chunk for chunk in chunks if chunk[0] in _CARRIED_OVER and not chunk[1].startswith(_NOT_CARRIED_OVER)
+    ]
     metadata: dict[str, Any] = {"exif": exif, "png_chunks": kept}
     for name, body in chunks:
         with suppress(zlib.error, struct.error):
@@ -122,5 +124,7 @@ def write_image(path: Path, output: Output) -> None:
     with path.open("wb") as file:
         file.write(encoded[:_HEADER_END])
         for name, body in chunks:
-            file.write(struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body)))
+            file.write(
+                struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+            )
         file.write(encoded[_HEADER_END:])

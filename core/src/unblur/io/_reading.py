@@ -70,7 +70,7 @@ def read_psf(path: PathName) -> Image:
 
     Colour is averaged and alpha is dropped. The values are otherwise as the file has them.
     """
-    with reading(os.fspath(path)):
+    with reading(name_of(path)):
         if _formats.format_by_content(_located(path)) is None:
             matrix = read_matrix(_located(path))
             _check_psf_shape(matrix.shape)
@@ -120,6 +120,13 @@ def check_fits_in_memory(shape: tuple[int, ...], needed: float, cure: str) -> No
         )
 
 
+def name_of(path: PathName) -> str:
+    """The path as it was typed, for messages."""
+    if not isinstance(path, str | os.PathLike):
+        raise UnblurError(f"The first argument must be the file's path, not a {type(path).__name__}.")
+    return os.fspath(path)
+
+
 def _located(path: PathName) -> Path:
     # Absolute, because a lazy array may be read by a worker in another folder.
     return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's own raises on a name like ~a.png)
@@ -127,7 +134,7 @@ def _located(path: PathName) -> Path:
 
 @contextmanager
 def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
-    with reading(os.fspath(path)):
+    with reading(name_of(path)):
         located = _located(path)
         kind = _formats.format_by_content(located)
         if kind is None:

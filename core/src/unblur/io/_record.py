@@ -4,12 +4,12 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from unblur._image import Image
+from unblur._version import __version__
 
 KEY = "unblur"
 """What the record is called in each format's metadata."""
@@ -20,7 +20,7 @@ _MOST_VALUES = 2048
 
 def as_stored(record: Mapping[str, Any]) -> dict[str, Any]:
     """`record` as it will be read back: plain JSON values, with the two versions added."""
-    return {"format_version": FORMAT_VERSION, "version": version("unblur"), **plain(record)}
+    return {"format_version": FORMAT_VERSION, "version": __version__, **plain(record)}
 
 
 def plain(value: Any) -> Any:

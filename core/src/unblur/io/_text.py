@@ -26,7 +26,9 @@ Row = tuple[int, list[str]]
 def read_matrix(path: Path) -> np.ndarray:
     """The numbers, less any title, header, row labels, comments and empty margins."""
     if path.stat().st_size > _LARGEST_FILE:
-        raise UnblurError(f"not an image, and over the limit of {_LARGEST_FILE >> 20} MB for text. Use a TIFF.")
+        raise UnblurError(
+            f"not an image, and over the limit of {_LARGEST_FILE >> 20} MB for text. Use a TIFF."
+        )
     rows = _without_labels(_rows(_decode(path.read_bytes())))
     width = len(rows[0][1])
     for line, cells in rows:

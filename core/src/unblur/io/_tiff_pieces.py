@@ -56,7 +56,9 @@ def lazy_series(path: Path, series: tifffile.TiffPageSeries, axes: str) -> Any:
     shape = (*pages.grid, *first.shaped)
     separate = "S" if "S" in axes else "C"
     unit = (1,) * count + segment
-    return lazy_array(path, shape, dtype, f"{axes[:count]}{separate}ZYXS", unit, pages.fill).reshape(series.shape)
+    return lazy_array(path, shape, dtype, f"{axes[:count]}{separate}ZYXS", unit, pages.fill).reshape(
+        series.shape
+    )
 
 
 def _segment_shape(page: tifffile.TiffPage) -> tuple[int, ...]:

@@ -156,9 +156,13 @@ def _meaning(series: tifffile.TiffPageSeries) -> _Meaning:
         return _Meaning(dtype, _ycbcr_to_rgb, 3)
     if photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB):
         name = getattr(photometric, "name", photometric)
-        raise UnblurError(f"its colours are stored as {name}, which cannot be read. Export it as RGB or grey.")
+        raise UnblurError(
+            f"its colours are stored as {name}, which cannot be read. Export it as RGB or grey."
+        )
     # tifffile takes a missing tag for white-is-zero, which is right only for faxes.
-    inverted = photometric == PHOTOMETRIC.MINISWHITE and (bits == 1 or "PhotometricInterpretation" in page.tags)
+    inverted = photometric == PHOTOMETRIC.MINISWHITE and (
+        bits == 1 or "PhotometricInterpretation" in page.tags
+    )
     if isinstance(bits, int) and bits < 8:
         greys = np.linspace(0, 255, 2**bits).round().astype(byte)
         return _Meaning(byte, partial(_look_up, greys[::-1] if inverted else greys))

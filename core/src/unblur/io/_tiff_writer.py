@@ -2,13 +2,13 @@
 
 import math
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import tifffile
 
 from unblur._errors import UnblurError
+from unblur._version import __version__
 from unblur.io import _imagej, _ome, _plain_tiff
 from unblur.io._formats import OME_TIFF, Format
 from unblur.io._output import Output, planes_last
@@ -20,7 +20,9 @@ _STRIP_BYTES = 2**20  # Other programs read a strip at a time.
 
 def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
     if kind is OME_TIFF and not _ome.can_hold(axes):
-        raise UnblurError(f"OME-TIFF cannot hold axes {axes}. Name each T, C or Z with axes, or write a .tif.")
+        raise UnblurError(
+            f"OME-TIFF cannot hold axes {axes}. Name each T, C or Z with axes, or write a .tif."
+        )
     one_sample = "S" in axes and shape[axes.index("S")] == 1
     return planes_last(axes.replace("S", "") if one_sample else axes)
 
@@ -30,9 +32,15 @@ def write_image(path: Path, output: Output) -> None:
     huge = math.prod(shape) * output.dtype.itemsize > _CLASSIC_TIFF_BYTES
     flavour = _flavour(output, huge)
     if "imagej" in output.metadata and flavour != "imagej" and output.kind is not OME_TIFF:
-        output.notes.append(f"ImageJ's own format cannot hold this image, so it is written as {flavour} TIFF.")
+        output.notes.append(
+            f"ImageJ's own format cannot hold this image, so it is written as {flavour} TIFF."
+        )
     if flavour == "OME":
-        settings = {"description": _ome.to_xml(output), "metadata": None, **_plain_tiff.resolution_settings(output)}
+        settings = {
+            "description": _ome.to_xml(output),
+            "metadata": None,
+            **_plain_tiff.resolution_settings(output),
+        }
     else:
         settings = (_imagej if flavour == "imagej" else _plain_tiff).settings(output)
     big = flavour != "imagej" and (huge or output.lazy)
@@ -56,7 +64,11 @@ def _flavour(output: Output, huge: bool) -> str:
     if output.kind is OME_TIFF or ("ome" in output.metadata and ome_fits):
         return "OME"
     calibrated = bool(output.sizes or output.channel_names or output.optics or set(output.axes) & set("TCZ"))
-    if _imagej.can_hold(output) and not huge and ("imagej" in output.metadata or (calibrated and not output.lazy)):
+    if (
+        _imagej.can_hold(output)
+        and not huge
+        and ("imagej" in output.metadata or (calibrated and not output.lazy))
+    ):
         return "imagej"
     return "OME" if calibrated and ome_fits else "plain"
 
@@ -71,6 +83,6 @@ def _layout(output: Output) -> dict[str, Any]:
         "extrasamples": [alpha] if samples in (2, 4) else None,
         "rowsperstrip": max(1, _STRIP_BYTES // (output.length("X") * samples * output.dtype.itemsize)),
         "iccprofile": output.metadata.get("icc_profile"),
-        "software": f"unblur {version('unblur')}",
+        "software": f"unblur {__version__}",
         "extratags": [(code, "s", 0, text.encode(), True) for code, text in texts.items()],
     }

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from unblur._errors import UnblurError
 from unblur._image import Image
+from unblur._pipeline.result import Result
 from unblur.io import _atomic, _record
 from unblur.io._convert import Tally, convert, to_picture
 from unblur.io._failures import writing
@@ -17,7 +18,7 @@ from unblur.io._formats import NPY, Format, format_by_name
 from unblur.io._lengths import positive
 from unblur.io._output import Output
 from unblur.io._pieces import compute
-from unblur.io._reading import PathName, check_fits_in_memory
+from unblur.io._reading import PathName, check_fits_in_memory, name_of
 from unblur.io._source import guess_axes
 
 _WORTH_A_NOTE = {
@@ -51,8 +52,8 @@ def write(
         Ends in ``.png``, ``.jpg``, ``.webp``, ``.bmp``, ``.tif``, ``.ome.tif``, ``.ome.zarr``, ``.fits``,
         ``.dcm`` or ``.npy``.
     image
-        An `Image`, whose metadata is written too, or an array. A dask array goes piece by piece into
-        TIFF, OME-Zarr or ``.npy``.
+        An array; an `Image`, whose metadata is written too; or a `unblur.Result`, with its axes, pixel size
+        and record. A dask array goes piece by piece into TIFF, OME-Zarr or ``.npy``.
     axes, spacing
         As in `Image`, whose own they replace.
     dtype
@@ -67,7 +68,7 @@ def write(
     list of str
         Notes on whatever the file does not hold as it was given.
     """
-    with writing(os.fspath(path)):
+    with writing(name_of(path)):
         image = _as_image(image, axes)
         wanted = _real_type(image.data.dtype if dtype is None else dtype)
         kind, destination, stored_axes = _plan(path, image.axes, image.data.shape, overwrite)
@@ -83,7 +84,7 @@ def check_writable(
     path: PathName, *, axes: str, shape: Sequence[int], dtype: DTypeLike | None, overwrite: bool
 ) -> None:
     """Raise now whatever `write` would refuse later, for an image like this."""
-    with writing(os.fspath(path)):
+    with writing(name_of(path)):
         if dtype is not None:
             _real_type(dtype)
         _plan(path, axes.upper(), tuple(shape), overwrite)
@@ -100,6 +101,8 @@ def _plan(path: PathName, axes: str, shape: tuple[int, ...], overwrite: bool) ->
 
 
 def _as_image(image: Any, axes: str | None) -> Image:
+    if isinstance(image, Result):
+        image = _restored_image(image)
     given = image if isinstance(image, Image) else Image(data=image, axes="")
     data = given.data
     if np.ma.isMaskedArray(data) and data.mask.any():
@@ -112,6 +115,16 @@ def _as_image(image: Any, axes: str | None) -> Image:
     _real_type(data.dtype)
     fields = {**vars(given), "data": data, "axes": (axes or given.axes or guess_axes(data.shape)).upper()}
     return Image(**fields)
+
+
+def _restored_image(result: Result) -> Image:
+    return Image(
+        data=result.image,
+        axes=result.options["axes"].replace("F", ""),
+        spacing=result.options.get("spacing"),
+        optics=result.options.get("optics", {}),
+        record={"method": result.method, "options": result.options},
+    )
 
 
 def _real_type(dtype: Any) -> np.dtype:
@@ -128,7 +141,11 @@ def _check_axes(axes: str, shape: tuple[int, ...]) -> None:
     if len(shape) < 2 or not all(length > 0 for length in shape):
         raise UnblurError(f"an array of shape {shape} is not an image.")
     named = axes.replace("Q", "")
-    if len(axes) != len(shape) or len(set(named)) < len(named) or not set("YX") <= set(named) <= set("TFCZYXS"):
+    if (
+        len(axes) != len(shape)
+        or len(set(named)) < len(named)
+        or not set("YX") <= set(named) <= set("TFCZYXS")
+    ):
         raise UnblurError(
             f"axes {axes!r} do not fit shape {shape}. Give each dimension one letter of TFCZYXS, with Y and X."
         )
@@ -145,7 +162,9 @@ def _sizes(image: Image, spacing: Sequence[float] | None) -> dict[str, float]:
     if spacing is None and len(given) != len(spatial):  # An axis was renamed to or from Z since reading.
         spatial, given = ["Y", "X"], given[-2:]
     if len(given) != len(spatial) or not all(map(positive, given)):
-        raise UnblurError(f"spacing {spacing or image.spacing} must be one positive size for each of {spatial}.")
+        raise UnblurError(
+            f"spacing {spacing or image.spacing} must be one positive size for each of {spatial}."
+        )
     return dict(zip(spatial, map(float, given), strict=True))
 
 
@@ -170,7 +189,9 @@ def _prepare(
         has_alpha = axes.endswith("S") and data.shape[-1] in (2, 4)
         data, done = to_picture(convert(data, wanted, tally), has_alpha, kind.types, fitted := Tally())
         tally.clipped, tally.missing = tally.clipped + fitted.clipped, tally.missing + fitted.missing
-        notes.append(f"{kind.name} cannot hold {wanted.name}: the values were {done}. A TIFF would keep them.")
+        notes.append(
+            f"{kind.name} cannot hold {wanted.name}: the values were {done}. A TIFF would keep them."
+        )
         stored = data.dtype
     else:
         if isinstance(data, np.ndarray):
@@ -219,10 +240,14 @@ def _stored_type(wanted: np.dtype, kind: Format) -> np.dtype | None:
 
 def _notes_on_metadata(output: Output) -> list[str]:
     present = {**output.metadata, **vars(output), "spacing": output.sizes}
-    lost = [words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds]
+    lost = [
+        words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds
+    ]
     notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
     if output.metadata.get("white_is_low") and "dicom" not in output.kind.holds:
-        notes.append("The DICOM input shows low values as white (MONOCHROME1); this file shows them as black.")
+        notes.append(
+            "The DICOM input shows low values as white (MONOCHROME1); this file shows them as black."
+        )
     if left_out := output.metadata.get("left_out"):
         notes.append(f"The input also holds {left_out}, which this file does not.")
     return notes

@@ -1,0 +1,31 @@
+"""A pydicom decoding plugin for the kinds of JPEG that Pillow lacks, through imagecodecs."""
+
+from typing import Any
+
+import imagecodecs
+from pydicom import uid
+
+_JPEG = (uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1)
+_HIGH_THROUGHPUT = (uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL)
+
+# pydicom asks a plugin's module for this name and for `is_available`.
+DECODER_DEPENDENCIES = dict.fromkeys(
+    (*_JPEG, *uid.JPEGLSTransferSyntaxes, *_HIGH_THROUGHPUT), ("imagecodecs",)
+)
+
+
+def is_available(syntax: str) -> bool:
+    return syntax in DECODER_DEPENDENCIES
+
+
+def decode_frame(packed: bytes, runner: Any) -> bytes:
+    if runner.transfer_syntax in _JPEG:
+        # The same space in and out: pydicom converts the colours, as the DICOM header says.
+        space = "RGB" if runner.samples_per_pixel == 3 else None
+        frame = imagecodecs.jpeg8_decode(packed, colorspace=space, outcolorspace=space)
+    elif runner.transfer_syntax in _HIGH_THROUGHPUT:
+        frame = imagecodecs.jpeg2k_decode(packed)
+    else:
+        frame = imagecodecs.jpegls_decode(packed)
+    runner.set_option("planar_configuration", 0)
+    return frame.astype(f"<u{runner.bits_allocated // 8}").tobytes()

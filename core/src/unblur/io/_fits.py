@@ -1,0 +1,155 @@
+"""FITS, through astropy. Rows stay in the file's order, so that the header's coordinates stay true."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from unblur._errors import UnblurError
+from unblur._image import Image
+from unblur.io import _record
+from unblur.io._formats import Format
+from unblur.io._output import Output
+from unblur.io._source import Source
+
+_RECORD, _AXES = _record.KEY.upper(), "UNBLURAX"
+# These describe the stored values, and would be false of others.
+_STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", _RECORD, _AXES)
+# FITS has signed words and unsigned bytes. For each BITPIX: its type, and the BZERO that gives the other sign.
+_INTEGERS = {
+    8: ("uint8", -(2**7), "int8"),
+    16: ("int16", 2**15, "uint16"),
+    32: ("int32", 2**31, "uint32"),
+    64: ("int64", 2**63, "uint64"),
+}
+_UNPACKED_START = b"SIMPLE"
+
+
+@contextmanager
+def open_image(path: Path) -> Iterator[Source]:
+    with path.open("rb") as file:
+        packed = file.read(len(_UNPACKED_START)) != _UNPACKED_START
+        file.seek(0)
+        # Unscaled, because astropy ignores BLANK in unsigned data and where it is 0.
+        with fits.open(file, memmap=False, do_not_scale_image_data=True, ignore_missing_end=True) as units:
+            yield _source(units, math.inf if packed else path.stat().st_size)
+
+
+def _source(units: fits.HDUList, file_bytes: float) -> Source:
+    unit = next((one for one in units if one.is_image and len(one.shape) >= 2), None)
+    if unit is None:
+        raise UnblurError(
+            "it holds no image, only tables, spectra or headers. Name a FITS file with an image."
+        )
+    header, place = unit.header, unit.fileinfo()
+    axes, shape = _axes_and_shape(header, unit.shape)
+    order = sorted(range(len(axes)), key=lambda index: axes[index] == "S")
+    dtype = _physical_type(header)
+    tiled = isinstance(unit, fits.CompImageHDU)
+    cut_short = (
+        place["datLoc"] + (place["datSpan"] - fits.header.BLOCK_SIZE if tiled else unit.size) > file_bytes
+    )
+    others = 0
+    with suppress(OSError, fits.VerifyError):  # Rubbish after the image is no reason to refuse it.
+        others = sum(one is not unit and one.size > 0 for one in units)
+    metadata = {
+        "fits_header": _text(header),
+        "fits_primary_header": unit is not units[0] and _text(units[0].header),
+        "left_out": others and f"{others} more FITS extension(s)",
+    }
+    return Source(
+        shape=tuple(shape[index] for index in order),
+        dtype=dtype,
+        described=Image(
+            data=None,
+            axes="".join(axes[index] for index in order),
+            metadata={key: value for key, value in metadata.items() if value},
+            record=_record.from_stored(header.get(_RECORD)),
+        ),
+        load=lambda: _physical(unit.data, header, dtype).reshape(shape).transpose(order),
+        cut_short=cut_short,
+        copies=2 + ("S" in axes),
+    )
+
+
+def _axes_and_shape(header: fits.Header, shape: tuple[int, ...]) -> tuple[str, tuple[int, ...]]:
+    own = str(header.get(_AXES, ""))
+    if len(own) == len(shape) and own.endswith("YX"):
+        return own, shape
+    shape = _squeezed(shape)
+    if len(shape) == 3 and shape[0] == 3 and str(header.get("CTYPE3")).startswith("RGB"):
+        return "SYX", shape
+    return "YX".rjust(len(shape), "Q"), shape
+
+
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Without leading axes of length 1, such as a radio map's frequency and polarisation."""
+    return (*(length for length in shape[:-2] if length != 1), *shape[-2:])
+
+
+def _physical_type(header: fits.Header) -> np.dtype:
+    bits, zero = header["BITPIX"], header.get("BZERO", 0)
+    if bits < 0:
+        return np.dtype(f"float{-bits}")
+    own, other_zero, other = _INTEGERS[bits]
+    if header.get("BSCALE", 1) == 1 and zero in (0, other_zero) and "BLANK" not in header:
+        return np.dtype(other if zero else own)
+    return np.dtype(np.float32 if bits <= 16 else np.float64)
+
+
+def _physical(stored: np.ndarray, header: fits.Header, dtype: np.dtype) -> np.ndarray:
+    """``BZERO + BSCALE * stored``, and NaN where that is blank."""
+    values = stored.astype(dtype)
+    if dtype.kind == "f":
+        values *= header.get("BSCALE", 1)
+        values += header.get("BZERO", 0)
+        if stored.dtype.kind != "f" and isinstance(header.get("BLANK"), int):
+            values[stored == header["BLANK"]] = np.nan
+    elif header.get("BZERO"):
+        values += dtype.type(int(header["BZERO"]))  # The cast wrapped around, and this wraps back.
+    return values
+
+
+def _text(header: fits.Header) -> str:
+    """The header's cards, less any that are past mending."""
+    cards = []
+    for card in header.cards:
+        with suppress(ValueError, fits.VerifyError):
+            card.verify("silentfix+ignore")
+            cards.append(card.image)
+    return "".join(cards)
+
+
+def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+    return "".join(sorted(axes, key="SYX".find))
+
+
+def write_image(path: Path, output: Output) -> None:
+    header = _carried_header(output, "fits_header")
+    # A copy: astropy swaps the bytes of a little-endian array in place while it writes.
+    data = output.data.astype(output.dtype.newbyteorder(">"), order="C")
+    former_shape = tuple(header.get(f"NAXIS{n}", 0) for n in range(header.get("NAXIS", 0), 0, -1))
+    if former_shape != data.shape and _squeezed(former_shape) == data.shape:
+        data = data.reshape(former_shape)
+    elif set(output.axes) - set("QYX"):
+        header[_AXES] = output.axes, "axes, slowest first"
+    if output.record:
+        header[_RECORD] = _record.to_text(output.record)
+        header["LONGSTRN"] = "OGIP 1.0", "strings may go on in CONTINUE cards"
+    units: list[Any] = [fits.PrimaryHDU(data, header)]
+    if "fits_primary_header" in output.metadata:
+        primary = fits.PrimaryHDU(header=_carried_header(output, "fits_primary_header"))
+        units = [primary, fits.ImageHDU(data, header)]
+    with path.open("wb") as file:
+        fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
+
+
+def _carried_header(output: Output, key: str) -> fits.Header:
+    header = fits.Header.fromstring(output.metadata.get(key, ""))
+    for keyword in _STALE:
+        header.remove(keyword, ignore_missing=True, remove_all=True)
+    return header

@@ -34,8 +34,7 @@ def data_folder():
 @pytest.fixture(scope="session")
 def shaken():
     """A small grey photo in whole grey levels, cut from a larger scene after a shake, and its truth."""
-    scene = unblur.samples.load("camera").astype(np.float64)
-    scene = scene.reshape(scene.shape[0] // 2, 2, -1, 2).mean(axis=(1, 3))[20:192, 40:212]
+    scene = unblur.samples.load("camera")[20:192, 40:212].astype(np.float64)
     psf = unblur.psf_models.shake(13, 3)
     blurred = scipy_signal.convolve(scene, psf, "valid").round().astype(np.float32)
     sharp = scene[6:-6, 6:-6].astype(np.float32)

@@ -27,7 +27,9 @@ def test_a_tenth_of_the_error_is_20_db_of_isnr(shaken):
 
 
 def test_noise_of_a_hundredth_of_the_spread_is_40_db_of_bsnr(shaken):
-    assert metrics.bsnr(shaken.blurred + shaken.blurred.std() / 100, shaken.blurred) == pytest.approx(40, 1e-4)
+    assert metrics.bsnr(shaken.blurred + shaken.blurred.std() / 100, shaken.blurred) == pytest.approx(
+        40, 1e-4
+    )
 
 
 def test_equal_images_score_infinity(shaken):

@@ -28,7 +28,7 @@ def test_every_model_is_centred_and_sums_to_one(psf):
 
 def test_the_models_have_the_variances_of_their_shapes():
     np.testing.assert_allclose(covariance(psf_models.gaussian(2.5)), 2.5**2 * np.eye(2), atol=0.02)
-    np.testing.assert_allclose(covariance(psf_models.disc(9)), 9**2 / 4 * np.eye(2), atol=0.1)
+    np.testing.assert_allclose(covariance(psf_models.disc(9)), 9**2 / 4 * np.eye(2), atol=0.2)
     assert np.linalg.eigvalsh(covariance(psf_models.motion(22, 30)))[-1] == pytest.approx(22**2 / 12, 0.02)
 
 

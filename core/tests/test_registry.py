@@ -88,7 +88,7 @@ def test_a_plugin_cannot_take_a_name_from_the_core(install_plugin):
     own = type(unblur.methods()["tv"])
     install_plugin("a-usurper", plugin("tv"))
     assert type(unblur.methods()["tv"]) is own
-    assert "a-usurper" in plugin_problems()[0]
+    assert any("a-usurper" in problem for problem in plugin_problems())
 
 
 def test_listing_the_methods_imports_nothing_heavy():

@@ -19,7 +19,8 @@ TINY_MEMORY = 1
 @pytest.fixture(scope="module")
 def photo():
     psf = psf_models.shake(13, 3)
-    blurred = signal.fftconvolve(unblur.samples.load("camera")[:400], psf, "valid")
+    scene = np.pad(unblur.samples.load("camera"), [(0, 144), (0, 256)], "symmetric")
+    blurred = signal.fftconvolve(scene, psf, "valid")
     return (blurred + np.random.default_rng(0).normal(0, 1, blurred.shape)).astype(np.float32), psf
 
 
@@ -40,7 +41,9 @@ def test_the_cores_of_the_tiles_cover_each_pixel_once(sizes, pixels):
 @pytest.mark.parametrize("method", ["tv", "wiener", "richardson-lucy"])
 def test_tiled_and_whole_photos_agree(photo, method):
     blurred, psf = photo
-    tiled = unblur.deconvolve(dask.array.from_array(blurred, 100), psf=psf, method=method, max_memory=TINY_MEMORY)
+    tiled = unblur.deconvolve(
+        dask.array.from_array(blurred, 100), psf=psf, method=method, max_memory=TINY_MEMORY
+    )
     assert tiled.image.npartitions > 3
     assert psnr(tiled.image.compute(), unblur.deconvolve(blurred, psf=psf, method=method).image) > 50
 
@@ -100,4 +103,6 @@ def test_a_restorer_that_cannot_tile_is_refused(make_method, photo):
 
     method = make_method(restore, takes=unblur.Takes(psf="required"))
     with pytest.raises(unblur.UnblurError, match="cannot work tile by tile"):
-        unblur.deconvolve(dask.array.from_array(photo[0]), psf=photo[1], method=method, max_memory=TINY_MEMORY)
+        unblur.deconvolve(
+            dask.array.from_array(photo[0]), psf=photo[1], method=method, max_memory=TINY_MEMORY
+        )

@@ -19,7 +19,7 @@ from unblur._options import option_fields, validate_options
 from unblur._pipeline.calls import deconvolve
 from unblur._pipeline.contract import run_method
 from unblur._pipeline.layout import Layout
-from unblur._pipeline.request import make_request
+from unblur._pipeline.request import Request, make_request
 from unblur._pipeline.result import Result
 from unblur._pipeline.scene import Scene
 from unblur._registry import find
@@ -46,13 +46,20 @@ class _Subject:
         example = method.example()
         _require(isinstance(example, Example), "`example()` must return an unblur.Example")
         assert example is not None
-        self.request = make_request(example.blurred, {**example.keywords, "method": method})
-        self.layout = self.request.source.layout
+        self._example = example
         self.blurred, self.sharp = np.asarray(example.blurred), np.asarray(example.sharp, float)
-        self.keywords = {**example.keywords, "method": method, "axes": self.layout.axes}
+
+    @cached_property
+    def request(self) -> Request:
+        return make_request(self._example.blurred, {**self._example.keywords, "method": self.method})
+
+    @property
+    def layout(self) -> Layout:
+        return self.request.source.layout
 
     def run(self, image: Array, **changes: Any) -> Result:
-        return deconvolve(image, **self.keywords | changes)
+        keywords = {**self._example.keywords, "method": self.method, "axes": self.layout.axes}
+        return deconvolve(image, **keywords | changes)
 
     @cached_property
     def result(self) -> Result:
@@ -102,7 +109,9 @@ def _shapes(subject: _Subject) -> None:
             if isinstance(error, MethodError) or not may_refuse:
                 raise
         else:
-            _require(result.image.shape == Layout(axes, image.shape).output.shape, f"wrong shape for {image.shape}")
+            _require(
+                result.image.shape == Layout(axes, image.shape).output.shape, f"wrong shape for {image.shape}"
+            )
 
 
 def _types(subject: _Subject) -> None:
@@ -134,9 +143,14 @@ def _progress(subject: _Subject) -> None:
 def _cancel(subject: _Subject) -> None:
     _ = subject.result  # The first run may compile, which cannot be interrupted.
     times = [time.process_time()]
-    times += (time.process_time() for _ in run_method(subject.method, subject.observation(), subject.request.options))
+    times += (
+        time.process_time()
+        for _ in run_method(subject.method, subject.observation(), subject.request.options)
+    )
     longest = np.diff([*times, time.process_time()]).max()
-    is_one_stretch = longest > max(_LONG_STRETCH_SECONDS, _LONG_STRETCH_SHARE * (time.process_time() - times[0]))
+    is_one_stretch = longest > max(
+        _LONG_STRETCH_SECONDS, _LONG_STRETCH_SHARE * (time.process_time() - times[0])
+    )
     _require(not is_one_stretch, "nearly all its work lies between two steps: yield more often")
 
     threads = set(threading.enumerate())
@@ -150,7 +164,9 @@ def _cancel(subject: _Subject) -> None:
 
 def _improvement(subject: _Subject) -> None:
     gain = _gain(subject, subject.result.image)
-    _require(gain >= _LEAST_GAIN_DB, f"it gains {gain:.1f} dB on its own example, not {_LEAST_GAIN_DB:g} or more")
+    _require(
+        gain >= _LEAST_GAIN_DB, f"it gains {gain:.1f} dB on its own example, not {_LEAST_GAIN_DB:g} or more"
+    )
 
 
 def _gain(subject: _Subject, restored: Array) -> float:
@@ -163,13 +179,18 @@ def _gain(subject: _Subject, restored: Array) -> float:
 
 
 def _shifted_error(image: Array, sharp: Array, layout: Layout) -> float:
-    _require(sharp.shape == layout.shape, f"the example's `sharp` must have the result's shape, {layout.shape}")
+    _require(
+        sharp.shape == layout.shape, f"the example's `sharp` must have the result's shape, {layout.shape}"
+    )
     reaches = [int(layout.size(axis) * _SHIFT_SHARE) if axis in "ZYX" else 0 for axis in layout.axes]
     inner = tuple(slice(reach, side - reach) for reach, side in zip(reaches, layout.shape, strict=True))
     window = np.zeros(layout.shape)
     window[inner] = 1
     image = image.astype(float)
-    spectrum = fft.rfftn(image**2) * fft.rfftn(window).conj() - 2 * fft.rfftn(image) * fft.rfftn(window * sharp).conj()
+    spectrum = (
+        fft.rfftn(image**2) * fft.rfftn(window).conj()
+        - 2 * fft.rfftn(image) * fft.rfftn(window * sharp).conj()
+    )
     shifts = [np.arange(-reach, reach + 1) for reach in reaches]
     errors = fft.irfftn(spectrum, layout.shape)[np.ix_(*shifts)]
     best = np.subtract(np.unravel_index(errors.argmin(), errors.shape), reaches)
@@ -199,5 +220,9 @@ def check_method(method: str | Deconvolver, checks: Iterable[str] = CHECKS) -> N
         except Exception as error:
             failures[name] = error
     if failures:
-        lines = (f"\n  {name}: {cause_of(e).removeprefix('AssertionError: ')}" for name, e in failures.items())
-        raise AssertionError(f"{subject.method.name} does not conform.{''.join(lines)}") from next(iter(failures.values()))
+        lines = (
+            f"\n  {name}: {cause_of(e).removeprefix('AssertionError: ')}" for name, e in failures.items()
+        )
+        raise AssertionError(f"{subject.method.name} does not conform.{''.join(lines)}") from next(
+            iter(failures.values())
+        )

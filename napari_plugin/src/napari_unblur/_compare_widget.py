@@ -1,0 +1,137 @@
+"""The Compare widget."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from napari import Viewer
+from napari.layers import Image, Layer
+from qtpy.QtWidgets import QCheckBox
+
+import unblur
+from napari_unblur import _layers, _work
+from napari_unblur._call import Call, Pixels
+from napari_unblur._controls import Fold, Form, LayerChooser, button, row, wrapped
+from napari_unblur._dock import Dock
+from napari_unblur._geometry import in_view
+from napari_unblur._trial_table import TrialTable
+from unblur.frontend import Trial
+
+
+class CompareWidget(Dock):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self._call: Call | None = None
+        self._added: list[Image] = []
+        self._hidden: list[Layer] = []
+        self._grid_was_on = False
+        self.reference = LayerChooser(self.viewer, _can_be_reference, [("none", None)])
+        self.only_view = QCheckBox("Only the middle of the view (quicker)")
+        self.only_view.setToolTip(wrapped("Compare on the current slice, around the middle of the view."))
+        self.run_button = button("Compare", "Run every method that can take the layer.", self._run)
+        self.run_button.setStyleSheet("font-weight: bold;")
+        self.clear_button = button("Clear", "Remove the results, and leave the grid.", self._clear)
+        self.table = TrialTable()
+        form = Form()
+        form.add("Reference", self.reference, "A sharp original, against which each result gets a PSNR.")
+        form.rows.addRow(self.only_view)
+        self.lay_out(
+            [
+                self.inputs.image_part,
+                self.inputs.psf,
+                form,
+                Fold("More settings", self.inputs.spacing_part),
+                self.table,
+            ],
+            [row(self.run_button, self.clear_button), self.panel],
+        )
+        self.inputs.changed.connect(self._refresh)
+        self.inputs.preset_changed.connect(self._apply_preset)
+        self.panel.changed.connect(self._refresh)
+        self.panel.runner.yielded.connect(self._on_news)
+        self.inputs.begin()
+
+    def _refresh(self) -> None:
+        self.run_button.setEnabled(self.inputs.source is not None and not self.panel.is_running)
+        self.clear_button.setEnabled(self._call is not None and not self.panel.is_running)
+
+    def _apply_preset(self, keywords: Mapping[str, Any]) -> None:
+        self.reference.choose_holder_of(keywords.get("reference"))
+
+    def _run(self) -> None:
+        with self.panel.reporting():
+            call = self.inputs.call(seeks_psf=True)
+            if self.only_view.isChecked():
+                call = in_view(call, self.viewer)
+            if call.pixels[0].stays_lazy:
+                raise unblur.UnblurError(
+                    "This layer is too large to compare on: tick the box for its middle."
+                )
+            reference = self._reference_for(call)
+            self._clear()
+            self._call = call
+            self.panel.start(_work.compare(call, reference), self._finish, call.layers)
+
+    def _reference_for(self, call: Call) -> Pixels | None:
+        if self.reference.value is None:
+            return None
+        reference = Pixels.of(self.reference.value)
+        kept = [index for index, axis in enumerate(call.axes) if axis != "F"]
+        shape = tuple(call.source.data.shape[index] for index in kept)
+        if reference.data.shape != shape:
+            raise unblur.UnblurError(
+                f"The reference has shape {reference.data.shape}, but the image has {shape}. Choose another."
+            )
+        return (
+            reference if call.window is None else reference.cut(tuple(call.window[index] for index in kept))
+        )
+
+    def _on_news(self, trial: object) -> None:
+        if not isinstance(trial, Trial) or self._call is None:
+            return
+        self.table.add(trial)
+        self.panel.plots.clear()
+        if trial.result is not None:
+            score = "" if trial.psnr is None else f", {trial.psnr:.1f} dB"
+            layer = _layers.result_layer(
+                self._call, trial.result, f"{trial.method}, {trial.seconds:.1f} s{score}"
+            )
+            if not self._added:
+                self._enter_grid(self._call.source)
+            self._added.append(self.viewer.add_layer(layer))
+            layer.name_overlay.visible = True
+            if self._call.window is None:
+                self.viewer.reset_view()
+
+    def _finish(self, _: None) -> None:
+        assert self._call is not None
+        failures = [f"{trial.method}: {trial.error}" for trial in self.table.trials if trial.error]
+        done = (
+            f"{len(self._added)} of {len(self.table.trials)} methods gave a result. The tiles zoom together."
+        )
+        self.panel.say(done, *self._call.notes, *failures)
+
+    def _enter_grid(self, source: Image) -> None:
+        """Give the source and each result a tile, and nothing else."""
+        self._hidden = [layer for layer in self.viewer.layers if layer.visible and layer is not source]
+        for layer in self._hidden:
+            layer.visible = False
+        source.visible = source.name_overlay.visible = True
+        self._grid_was_on, self.viewer.canvas.grid.enabled = self.viewer.canvas.grid.enabled, True
+
+    def _clear(self) -> None:
+        if self._added and self._call is not None:
+            self.viewer.canvas.grid.enabled = self._grid_was_on
+            self._call.source.name_overlay.visible = False
+        for layer in self._added:
+            if layer in self.viewer.layers:
+                self.viewer.layers.remove(layer)
+        for layer in self._hidden:
+            layer.visible = True
+        self._call, self._added, self._hidden = None, [], []
+        self.table.reset_trials()
+        self.panel.say()
+        self._refresh()
+
+
+def _can_be_reference(layer: Layer) -> bool:
+    return isinstance(layer, Image) and _layers.role(layer) not in ("psf", "preview")

@@ -1,0 +1,48 @@
+"""What the two widgets have in common."""
+
+from napari import Viewer
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
+
+from napari_unblur._controls import column
+from napari_unblur._input_form import InputForm
+from napari_unblur._run_panel import RunPanel
+from unblur import frontend
+
+_WIDTH = 330
+
+
+class Dock(QWidget):
+    """A form that scrolls, above the buttons and the run, which always show."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        # napari passes a proxy, whose layers are proxies too: slow, and never identical to one another.
+        self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.panel = RunPanel(self.viewer)
+        self.inputs = InputForm(self.viewer, self)
+        self.inputs.failed.connect(self.panel.fail)
+        self.panel.say(*frontend.plugin_problems())
+
+    def lay_out(self, form: list[QWidget], below: list[QWidget]) -> None:
+        content = column(*form)
+        content.layout().addStretch()
+        self.scroll_area = QScrollArea()
+        self.scroll_area.setWidget(content)
+        self.scroll_area.setWidgetResizable(True)
+        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
+        self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+        column(self.scroll_area, *below, on=self)
+        self.layout().setContentsMargins(6, 4, 6, 4)
+        self.layout().setStretch(0, 1)
+        self.setMinimumWidth(_WIDTH)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(_WIDTH, super().sizeHint().height())
+
+    def changeEvent(self, event: QEvent) -> None:  # noqa: N802
+        # napari closes a dock by taking its widget out.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self.panel.cancel("Cancelled.")
+        super().changeEvent(event)

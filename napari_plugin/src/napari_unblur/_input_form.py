@@ -1,0 +1,140 @@
+"""What both widgets ask for: the layer, its axes and frames, and what is known of its blur."""
+
+from collections.abc import Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QFileDialog, QLineEdit
+
+import unblur
+from napari_unblur._axes import guess_axes, pixel_size
+from napari_unblur._axes_form import AxesForm
+from napari_unblur._call import Call, Pixels
+from napari_unblur._controls import Form, LayerChooser, button, column, format_numbers, parse_numbers, row
+from napari_unblur._files import read_layers
+from napari_unblur._frames_form import FramesForm
+from napari_unblur._layers import role
+from napari_unblur._psf_form import PsfForm
+from napari_unblur._samples import PRESET
+from unblur import frontend
+
+
+class InputForm(QObject):
+    """Each widget lays out the parts: `image_part`, `psf` and `spacing_part`."""
+
+    changed = Signal()
+    preset_changed = Signal(object)
+    """A sample was chosen, with these keywords; or left, with none."""
+    failed = Signal(str)
+
+    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+        super().__init__(parent)
+        self._viewer = viewer
+        self._corrected: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
+        self._preset: Mapping[str, Any] = {}
+        self.source: Image | None = None
+        self.layer = LayerChooser(viewer, lambda layer: isinstance(layer, Image) and role(layer) != "preview")
+        self.open_button = button("Open…", "Open image files, with their axes and pixel size.", self._open)
+        self.axes, self.frames, self.psf = AxesForm(), FramesForm(viewer), PsfForm(viewer)
+        self.spacing = QLineEdit()
+        heading, self.spacing_part = Form(), Form()
+        heading.add("Image", row(self.layer, self.open_button), "The blurred layer. It is never changed.")
+        self.spacing_part.add(
+            "Pixel size", self.spacing, "In micrometres: 0.1, or one an axis: 0.3, 0.1, 0.1."
+        )
+        self.image_part = column(heading, self.axes, self.frames)
+        self.layer.changed.connect(self._on_layer)
+        self.axes.changed.connect(self._on_axes)
+        self.frames.changed.connect(self.changed)
+        self.psf.changed.connect(self.changed)
+        self.psf.failed.connect(self.failed)
+        viewer.layers.selection.events.active.connect(self._follow_selection)
+
+    def begin(self) -> None:
+        """Take up the viewer's layers, once the widget listens."""
+        plain = (layer for layer in self.layer.values if role(layer) is None)
+        if (topmost := next(plain, None)) is not None:
+            self.layer.value = topmost
+        self._follow_selection()
+        self._on_layer()
+
+    def obstacle(self, method: unblur.Deconvolver) -> str | None:
+        if self.source is None:
+            return None
+        frames = [1 + len(self.frames.layers)] if self.frames.layers else []
+        shape, axes = (*frames, *self.source.data.shape), "F" * len(frames) + self.axes.axes
+        try:
+            return frontend.obstacle(method, shape, axes, has_psf=self.psf.is_known)
+        except unblur.UnblurError:  # The axes are at fault, not the method; a run says how.
+            return None
+
+    def call(self, *, seeks_psf: bool) -> Call:
+        source, axes = self.source, self.axes.axes
+        if source is None:
+            raise unblur.UnblurError("There is no image. Open one, or try File > Open Sample > unblur.")
+        layers = (source, *self.frames.layers)
+        optics = source.metadata.get("optics")
+        return Call(layers=layers, pixels=tuple(map(Pixels.of, layers)), axes=axes).with_keywords(
+            spacing=parse_numbers(self.spacing.text(), "The pixel size") or pixel_size(source, axes),
+            optics=optics if isinstance(optics, dict) else None,
+            **self.psf.keywords(source, axes, seeks=seeks_psf),
+        )
+
+    def _follow_selection(self) -> None:
+        active = self._viewer.layers.selection.active
+        has_a_use = active is self.psf.chooser.value or active in self.frames.layers
+        if isinstance(active, Image) and role(active) is None and not has_a_use:
+            self.layer.refresh()
+            if active in self.layer.values:
+                self.layer.value = active
+
+    def _on_layer(self) -> None:
+        if self.source is not None:
+            self.source.events.data.disconnect(self._show_axes)
+            self.source.events.scale.disconnect(self._show_spacing)
+        self.source = self.psf.source = self.layer.value
+        if self.source is not None:
+            self.source.events.data.connect(self._show_axes)
+            self.source.events.scale.connect(self._show_spacing)
+        self.spacing.clear()
+        self._show_axes()
+        preset = {} if self.source is None else self.source.metadata.get(PRESET, {})
+        if preset or self._preset:
+            self._preset = preset
+            self.psf.preset(preset)
+            self.preset_changed.emit(preset)
+
+    def _show_axes(self) -> None:
+        source = self.source
+        shape = () if source is None else source.data.shape
+        axes = "" if source is None else self._corrected.get(source, "")
+        if source is not None and len(axes) != len(shape):
+            axes = guess_axes(source)
+        self.axes.show_axes(shape, axes)
+        self.axes.setVisible(len(shape) > 2)
+        if source is not None:
+            is_a_guess = source.ndim > 2 and source.metadata.get("axes") != axes
+            self.axes.heading.setChecked(is_a_guess)
+        self._show_spacing()
+        self.frames.set_source(source)
+
+    def _on_axes(self) -> None:
+        if self.source is not None:
+            self._corrected[self.source] = self.axes.axes
+        self._show_spacing()
+        self.changed.emit()
+
+    def _show_spacing(self) -> None:
+        size = None if self.source is None else pixel_size(self.source, self.axes.axes)
+        rounded = size and [float(f"{side:.4g}") for side in size]
+        self.spacing.setPlaceholderText(f"{format_numbers(rounded)} µm" if size else "unknown (µm)")
+
+    def _open(self) -> None:
+        layers, failures = read_layers(QFileDialog.getOpenFileNames(self.image_part, "Open images")[0])
+        for layer in layers:
+            self._viewer.add_layer(layer)
+        if failures:
+            self.failed.emit(" ".join(failures))

@@ -1,0 +1,109 @@
+"""The layers that unblur adds, and how they are told from the user's own."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+from napari.utils.transforms import CompositeAffine
+
+import unblur
+from napari_unblur._axes import spatial
+from napari_unblur._call import Call
+
+ROLE = "unblur_role"
+"""A key of `Layer.metadata`: ``result``, ``preview``, ``psf`` or ``reference``."""
+
+_LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d", "rendering")
+
+
+def role(layer: Layer) -> str | None:
+    return layer.metadata.get(ROLE)
+
+
+def result_layer(call: Call, result: unblur.Result, name: str) -> Image:
+    """The result, where its source lies and in its colours."""
+    source = call.source
+    kept = [index for index in range(source.ndim) if call.axes[index] != "F"]
+    layer = Image(
+        result_data(call, result),
+        name=name,
+        rgb=source.rgb and call.axes[-1] != "F",
+        metadata=result_metadata(call, result),
+        **_placement(call, kept),
+        **{attribute: getattr(source, attribute) for attribute in _LOOK},
+    )
+    layer.contrast_limits_range = source.contrast_limits_range
+    layer.contrast_limits = source.contrast_limits
+    return layer
+
+
+def result_data(call: Call, result: unblur.Result) -> Any:
+    if call.source.multiscale and call.window is None:
+        return pyramid(result.image, call.axes.replace("F", ""), len(call.source.data))
+    return result.image
+
+
+def result_metadata(call: Call, result: unblur.Result) -> dict[str, Any]:
+    return {
+        ROLE: "result" if call.window is None else "preview",
+        "unblur_version": unblur.__version__,
+        "axes": call.axes.replace("F", ""),
+        "method": result.method,
+        "options": result.options,
+        "details": result.details,
+        "notes": result.notes,
+    }
+
+
+def psf_layer(call: Call, result: unblur.Result) -> Image:
+    """The PSF at the source's scale, in its corner."""
+    assert result.psf is not None
+    source, space = call.source, spatial(call.axes)
+    items = "".join(axis for axis in call.axes if axis in "TC")
+    leading = result.psf.ndim - len(space)
+    # The leading axes need not be the source's, so only the spatial ones are placed.
+    known = [min(index, source.ndim - 1) for index in space]
+    return Image(
+        result.psf,
+        name=f"{source.name} PSF",
+        rgb=False,
+        colormap="inferno",
+        contrast_limits=(0, float(result.psf.max())),
+        scale=[1] * leading + list(source.scale[known]),
+        translate=[0] * leading + list(source.translate[known]),
+        units=[None] * leading + [source.units[index] for index in known],
+        metadata={
+            ROLE: "psf",
+            "axes": items.ljust(leading, "F") + "".join(call.axes[index] for index in space),
+            "spacing": result.options.get("spacing"),
+            "method": result.method,
+        },
+    )
+
+
+def pyramid(data: Any, axes: str, levels: int) -> list[Any]:
+    """Views at ever coarser steps along Y and X. They cost no memory."""
+    return [
+        data[tuple(slice(None, None, 2**level if axis in "YX" else 1) for axis in axes)]
+        for level in range(levels)
+    ]
+
+
+def _placement(call: Call, kept: list[int]) -> dict[str, Any]:
+    """The source's transforms along the `kept` axes, moved to the window's corner."""
+    source, square = call.source, np.ix_(kept, kept)
+    shear = source.shear
+    if shear.ndim == 1:
+        shear = np.eye(source.ndim)
+        shear[np.triu_indices(source.ndim, 1)] = source.shear
+    corner = [part.start for part in call.window[: source.ndim]] if call.window else [0] * source.ndim
+    to_physical = CompositeAffine(source.scale, source.translate, rotate=source.rotate, shear=shear)
+    return {
+        "scale": source.scale[kept],
+        "translate": np.asarray(to_physical(corner))[kept],
+        "rotate": source.rotate[square],
+        "shear": shear[square],
+        "affine": source.affine.affine_matrix[np.ix_([*kept, -1], [*kept, -1])],
+        "units": [source.units[index] for index in kept],
+        "axis_labels": [source.axis_labels[index] for index in kept] if len(kept) == source.ndim else None,
+    }

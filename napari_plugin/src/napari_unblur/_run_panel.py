@@ -1,0 +1,126 @@
+"""The part of a widget that shows a run: progress, Cancel, plots, and notes or an error."""
+
+import html
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from napari import Viewer
+from napari.layers import Layer
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QProgressBar, QPushButton, QTextBrowser, QWidget
+
+import unblur
+from napari_unblur._controls import column, row
+from napari_unblur._plots import Plots
+from napari_unblur._runner import Runner
+
+_ERROR_COLOUR = "#e8604c"
+_MOST_TEXT_HEIGHT = 110
+
+
+class RunPanel(QWidget):
+    changed = Signal()
+    """A run began or ended."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__()
+        self.runner = Runner(self)
+        self.progress = QProgressBar()
+        self.cancel_button = QPushButton("Cancel")
+        self.plots = Plots()
+        self.messages = QTextBrowser()
+        self.error: str | None = None
+        self._inputs: Sequence[Layer] = ()
+        self._progress_row = row(self.progress, self.cancel_button)
+        column(self._progress_row, self.plots, self.messages, on=self)
+        self.progress.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.cancel_button.clicked.connect(lambda: self.cancel("Cancelled."))
+        self.runner.yielded.connect(self._show_step)
+        self.runner.failed.connect(self._show_failure)
+        self.messages.document().documentLayout().documentSizeChanged.connect(self._fit_messages)
+        viewer.layers.events.removed.connect(self._on_layer_removed)
+        self._progress_row.hide()
+        self.say()
+
+    @property
+    def is_running(self) -> bool:
+        return self.runner.is_running
+
+    def start(
+        self, work: Generator[Any, None, Any], on_return: Callable[[Any], None], inputs: Sequence[Layer] = ()
+    ) -> None:
+        """Run `work`. It is cancelled if one of the layers `inputs` is deleted."""
+
+        def finish(value: Any) -> None:
+            with self.reporting():
+                on_return(value)
+            self._update()
+
+        self._inputs = inputs
+        self.progress.setValue(0)
+        self.progress.setFormat("starting")
+        self.say()
+        self.runner.start(work, finish)
+        self._update()
+
+    def cancel(self, reason: str) -> None:
+        if self.is_running:
+            self.runner.cancel()
+            self.plots.clear()
+            self.say(reason)
+            self._update()
+
+    def say(self, *sentences: str) -> None:
+        self.error = None
+        self._write(sentences, "")
+
+    def fail(self, *sentences: str) -> None:
+        self.error = " ".join(sentences)
+        self._write(sentences, f"color: {_ERROR_COLOUR}; font-weight: bold;")
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Show an exception here, rather than in a traceback."""
+        try:
+            yield
+        except Exception as error:
+            self._show_failure(error)
+
+    def _write(self, sentences: Sequence[str], style: str) -> None:
+        lines = (f'<p style="margin: 0 0 3px 0; {style}">{html.escape(text)}</p>' for text in sentences)
+        self.messages.setHtml("".join(lines))
+        self.messages.setVisible(bool(sentences))
+
+    def _fit_messages(self) -> None:
+        margins = self.messages.height() - self.messages.viewport().height()
+        wanted = int(self.messages.document().size().height()) + min(max(margins, 0), 12)
+        self.messages.setFixedHeight(min(wanted, _MOST_TEXT_HEIGHT))
+
+    def _update(self) -> None:
+        self._progress_row.setVisible(self.is_running)
+        if not self.is_running:
+            self._inputs = ()
+        self.changed.emit()
+
+    def _show_step(self, step: object) -> None:
+        if isinstance(step, unblur.Step):
+            self.progress.setValue(round(100 * step.done))
+            self.progress.setFormat(f"{step.stage}  %p%")
+            self.plots.add(step)
+
+    def _show_failure(self, error: BaseException) -> None:
+        if isinstance(error, unblur.UnblurError):
+            self.fail(str(error))
+        else:
+            logging.getLogger("unblur").error("Unexpected failure", exc_info=error)
+            self.fail(
+                f"This failed through no fault of yours ({type(error).__name__}: {error}).",
+                "Another method may work. The details are in Help > Show logs.",
+            )
+        self._update()
+
+    def _on_layer_removed(self, event: Any) -> None:
+        if event.value in self._inputs:
+            self.cancel(f"Stopped, because the layer {event.value.name!r} was deleted.")

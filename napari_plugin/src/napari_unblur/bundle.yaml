@@ -1,0 +1,82 @@
+# napari.yaml under the bundle's name: npe2 wants a manifest named after its distribution.
+name: unblur
+display_name: unblur
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: unblur.deconvolve
+      title: Deconvolve
+      python_name: napari_unblur._deconvolve_widget:DeconvolveWidget
+    - id: unblur.compare
+      title: Compare
+      python_name: napari_unblur._compare_widget:CompareWidget
+    - id: unblur.sample_sparse
+      title: Open the example of sparse
+      python_name: napari_unblur._samples:sparse
+    - id: unblur.sample_burst
+      title: Open the example of burst
+      python_name: napari_unblur._samples:burst
+    - id: unblur.sample_microscope
+      title: Open the example of microscope
+      python_name: napari_unblur._samples:microscope
+    - id: unblur.sample_cma_fir
+      title: Open the example of cma-fir
+      python_name: napari_unblur._samples:cma_fir
+    - id: unblur.sample_cma_recursive
+      title: Open the example of cma-recursive
+      python_name: napari_unblur._samples:cma_recursive
+    - id: unblur.sample_phase_gradient
+      title: Open the example of phase-gradient
+      python_name: napari_unblur._samples:phase_gradient
+    - id: unblur.sample_super_exponential
+      title: Open the example of super-exponential
+      python_name: napari_unblur._samples:super_exponential
+    - id: unblur.sample_gcd
+      title: Open the example of gcd
+      python_name: napari_unblur._samples:gcd
+    - id: unblur.sample_tv
+      title: Open the example of tv
+      python_name: napari_unblur._samples:tv
+    - id: unblur.sample_richardson_lucy
+      title: Open the example of richardson-lucy
+      python_name: napari_unblur._samples:richardson_lucy
+    - id: unblur.sample_wiener
+      title: Open the example of wiener
+      python_name: napari_unblur._samples:wiener
+  widgets:
+    - {command: unblur.deconvolve, display_name: Deconvolve}
+    - {command: unblur.compare, display_name: Compare}
+  sample_data:
+    - key: sparse
+      command: unblur.sample_sparse
+      display_name: Shaken photo (sparse)
+    - key: burst
+      command: unblur.sample_burst
+      display_name: Hand-held burst (burst)
+    - key: microscope
+      command: unblur.sample_microscope
+      display_name: Fluorescence stack (microscope)
+    - key: cma-fir
+      command: unblur.sample_cma_fir
+      display_name: Defocused code (cma-fir)
+    - key: cma-recursive
+      command: unblur.sample_cma_recursive
+      display_name: Few grey levels (cma-recursive)
+    - key: phase-gradient
+      command: unblur.sample_phase_gradient
+      display_name: Object on a dark ground (phase-gradient)
+    - key: super-exponential
+      command: unblur.sample_super_exponential
+      display_name: Blurred texture (super-exponential)
+    - key: gcd
+      command: unblur.sample_gcd
+      display_name: Two blurs of one scene (gcd)
+    - key: tv
+      command: unblur.sample_tv
+      display_name: Photo with a known PSF (tv)
+    - key: richardson-lucy
+      command: unblur.sample_richardson_lucy
+      display_name: Photon noise with a known PSF (richardson-lucy)
+    - key: wiener
+      command: unblur.sample_wiener
+      display_name: Quick look with a known PSF (wiener)

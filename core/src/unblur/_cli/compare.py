@@ -32,7 +32,7 @@ def compare(
     overwrite: bool,
     **flags: Any,
 ) -> None:
-    """Run every method that applies, and draw the results side by side."""
+    """Draw every method's result side by side."""
     from unblur._cli.pictures import draw_comparison
 
     names = expand(files)

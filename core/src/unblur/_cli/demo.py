@@ -21,7 +21,7 @@ _NOISE = 1.0
     "-o", "--output", metavar="DIR", default="unblur-demo", show_default=True, help="Where to write."
 )
 def demo(output: str) -> None:
-    """Shake a bundled photo, and restore it without knowing the shake."""
+    """Shake a bundled photo, and restore it blind."""
     blurred, restored, report = (
         str(Path(output) / f"demo_{n}.png") for n in ("blurred", "restored", "before_after")
     )

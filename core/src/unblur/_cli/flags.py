@@ -24,7 +24,7 @@ _BYTES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 def numbers(text: str) -> Any:
     """``5`` as a number, and ``5,7`` or ``5x7`` as a tuple of them."""
     try:
-        values = [int(part) if part.strip().isdigit() else float(part) for part in re.split("[,x]", text)]
+        values = [int(p) if p.strip().lstrip("+-").isdigit() else float(p) for p in re.split("[,x]", text)]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a number, or numbers joined by commas.") from None
     return values[0] if len(values) == 1 else tuple(values)
@@ -60,6 +60,7 @@ def input_flags(command: F) -> F:
         ("--strength", "0..1", numbers, "From 0 (gentle) to 1 (strong). [default: 0.5]"),
         ("--axes", "AXES", str, "What the axes are, such as ZYX, where the file does not say."),
         ("--spacing", "[Z,]Y,X", numbers, "Pixel size in micrometres, where the file does not say."),
+        ("--psf-spacing", "[Z,]Y,X", numbers, "The same for the --psf file."),
         ("--region", "Y0:Y1,X0:X1", _region, "Where to estimate the blur."),
         ("--rng", "SEED", numbers, "Seed of a method that draws random numbers. [default: 0]"),
     ]
@@ -89,12 +90,12 @@ def _flag(field: OptionField, hidden: bool) -> click.Option:
 
 
 def _reader(field: OptionField) -> Callable[[str], Any]:
-    """Only what pydantic cannot read from a string is converted here; it judges the rest."""
+    """From a flag's text to the value that Python would pass, which pydantic then judges."""
 
     def read(text: str) -> Any:
         if field.automatic and text.lower() in ("auto", AUTOMATIC):
             return None
-        if field.kind == "numbers":
+        if field.kind in ("int", "float", "numbers"):
             return numbers(text)
         if field.kind == "array":
             return io.read_psf(text).data

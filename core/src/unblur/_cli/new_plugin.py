@@ -25,7 +25,7 @@ _TEMPLATES = {
 @click.argument("name")
 @click.option("-o", "--output", metavar="DIR", help="The folder to make. [default: unblur-NAME]")
 def new_plugin(name: str, output: str | None) -> None:
-    """Write a small, working package with one method, to start your own from."""
+    """Write a working package to start your own method from."""
     name = re.sub(r"[_ ]", "-", name.lower()).removeprefix("unblur-")
     check_name(name)
     if name in methods():

@@ -9,6 +9,7 @@ from scipy import ndimage, signal
 
 import unblur
 from unblur import psf_models
+from unblur._pipeline import lazy, survey
 from unblur._pipeline.tiles import plan_grid
 from unblur.metrics import psnr
 
@@ -90,10 +91,10 @@ def test_a_lazy_series_in_colour_with_missing_pixels_equals_the_eager_one(shaken
     series = np.stack([np.dstack([shaken.blurred * k, shaken.blurred, shaken.blurred]) for k in (1, 0.5)])
     series[1, 5, 5] = np.nan
     keywords = {"axes": "TYXS", "psf": shaken.psf, "method": "wiener"}
-    lazy = unblur.deconvolve(dask.array.from_array(series, (1, 64, 64, 1)), **keywords)
+    delayed = unblur.deconvolve(dask.array.from_array(series, (1, 64, 64, 1)), **keywords)
     eager = unblur.deconvolve(series, **keywords)
-    np.testing.assert_array_equal(lazy.image.compute(), eager.image)
-    assert lazy.notes == eager.notes
+    np.testing.assert_array_equal(delayed.image.compute(), eager.image)
+    assert delayed.notes == eager.notes
 
 
 def test_a_restorer_that_cannot_tile_is_refused(make_method, photo):
@@ -106,3 +107,22 @@ def test_a_restorer_that_cannot_tile_is_refused(make_method, photo):
         unblur.deconvolve(
             dask.array.from_array(photo[0]), psf=photo[1], method=method, max_memory=TINY_MEMORY
         )
+
+
+@pytest.mark.parametrize(("axes", "shape"), [("YX", (5120, 5120)), ("TYX", (400, 256, 256))])
+def test_of_a_vast_image_only_a_sample_is_read_before_the_result_is_asked_for(monkeypatch, axes, shape):
+    for module in (lazy, survey):
+        monkeypatch.setattr(module, "SURVEY_PIXELS", 2**18)
+    tile, read = unblur.samples.load("camera"), []
+
+    def block(zeros):
+        read.append(1)
+        return tile.reshape(zeros.shape)
+
+    zeros = dask.array.zeros(shape, chunks=(1, 256, 256)[-len(shape) :])
+    image = zeros.map_blocks(block, meta=np.empty((0,) * len(shape), np.uint8))
+    keywords = {"psf": "gaussian:1", "method": "wiener"}
+    result = unblur.deconvolve(image, axes=axes, max_memory=TINY_MEMORY, **keywords)
+    assert len(read) < image.npartitions / 4
+    corner = result.image[(-1,) * (len(shape) - 2)][-200:, -200:].compute()
+    assert psnr(corner, unblur.deconvolve(tile, **keywords).image[-200:, -200:]) > 50

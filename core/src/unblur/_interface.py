@@ -54,7 +54,7 @@ class Observation:
     frames: Sequence[Array]
     """Each is ``(samples, [Z,] Y, X)``, converted anew whenever it is asked for."""
     gain: float = 1.0
-    """What the input was divided by: its largest magnitude."""
+    """What the input was divided by: its largest magnitude. A tile of a vast image may exceed it."""
     valid: Mask | None = None
     """``([Z,] Y, X)``; false where a missing or hot pixel was filled in. `None` if there are none."""
     psf: Array | None = None

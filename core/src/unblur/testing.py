@@ -116,7 +116,7 @@ def _shapes(subject: _Subject) -> None:
 
 def _types(subject: _Subject) -> None:
     for dtype in (np.float32, np.float64):
-        image = subject.blurred.astype(dtype)
+        image: Array = subject.blurred.astype(dtype)
         result = subject.run(image)
         _require(_gain(subject, result.image) > 0, f"it does not improve its example as {dtype.__name__}")
     scaled = subject.run(image * _SMALL_UNITS).image / _SMALL_UNITS

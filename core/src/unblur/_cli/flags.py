@@ -54,7 +54,7 @@ def parsed_by(parse: Callable[[str], Any]) -> Callable[[click.Context, click.Par
 
 def input_flags(command: F) -> F:
     """The flags that describe an input. Each is the keyword of `unblur.deconvolve` by the same name."""
-    flags = [
+    flags: list[tuple[str, str, Callable[[str], Any], str]] = [
         ("--psf", "FILE|MODEL", _psf, "A known blur: a file, gaussian:2.5, disc:9 or motion:22@135."),
         ("--psf-size", "N[,N]", numbers, "Width of the blur to look for, in pixels. [default: automatic]"),
         ("--strength", "0..1", numbers, "From 0 (gentle) to 1 (strong). [default: 0.5]"),

@@ -56,7 +56,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     tiled = settings.on_cluster or (len(job.inputs) == 1 and large.needs_tiles(job.inputs[0], memory, insist))
     images = [large.read_lazily(name) if tiled else io.read(name) for name in job.inputs]
     source, pixels = images[0], images if len(images) > 1 else images[0]
-    keywords = settings.keywords | ({"max_memory": memory} if tiled else {})
+    keywords: dict[str, Any] = settings.keywords | ({"max_memory": memory} if tiled else {})
     request = make_request(pixels, keywords)
     layout = request.source.layout
     dtype = (

@@ -58,7 +58,9 @@ def compare(image: Any, *, reference: Any = None, **keywords: Any) -> Generator[
             f"No installed method takes an image of shape {layout.shape} with axes {layout.axes}."
         )
     for number, name in enumerate(names):
-        own = keywords | {"method": name, "axes": layout.axes} | ({} if needs_psf[name] else {"psf": None})
+        own: dict[str, Any] = keywords | {"method": name, "axes": layout.axes}
+        if not needs_psf[name]:
+            own["psf"] = None
         start = time.perf_counter()
         try:
             result = yield from within(steps(image, **own), number / len(names), (number + 1) / len(names))

@@ -103,7 +103,7 @@ def _pick(given: Array, layout: Layout, item: Item) -> Array:
     if given.ndim > ndim and given.shape[:-ndim] == layout.item_shape:
         return np.asarray(given[item])
     if "C" in layout.axes and given.ndim > ndim and given.shape[:-ndim] == (layout.size("C"),):
-        return np.asarray(given[item[layout.item_axes.index("C")]])
+        return np.asarray(given[layout.channel(item)])
     each = f", or one for each item on leading axes {layout.item_shape}" if item else ""
     raise UnblurError(
         f"The PSF has the wrong dimensions: its shape is {given.shape}, but an image with axes "

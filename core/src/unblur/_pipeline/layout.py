@@ -84,6 +84,9 @@ class Layout:
     def items(self) -> Iterator[Item]:
         return iter(np.ndindex(self.item_shape))
 
+    def channel(self, item: Item) -> int:
+        return item[self.item_axes.index("C")] if "C" in self.axes else 0
+
     def label(self, item: Item) -> str:
         return ", ".join(f"{axis}={index}" for axis, index in zip(self.item_axes, item, strict=True))
 

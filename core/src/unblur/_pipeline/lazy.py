@@ -3,7 +3,6 @@
 import math
 import sys
 import uuid
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,15 +12,16 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from unblur._errors import UnblurError
-from unblur._interface import Deconvolver, Observation, Step
+from unblur._interface import Deconvolver, Observation
 from unblur._limits import available_memory
 from unblur._pipeline.items import chosen_method, first_finding, restore_scene, reusable_findings
-from unblur._pipeline.layout import Item, Region
+from unblur._pipeline.layout import Item
 from unblur._pipeline.progress import Work, drain, within
 from unblur._pipeline.request import Request
 from unblur._pipeline.result import Result, assemble
 from unblur._pipeline.scene import Scene
 from unblur._pipeline.stages import Finding, remove_blur
+from unblur._pipeline.survey import SURVEY_PIXELS, survey
 from unblur._pipeline.tiles import COPIES_IN_WORK, Grid, margins_for, plan_grid
 from unblur.numerics import Array
 
@@ -29,10 +29,6 @@ from unblur.numerics import Array
 _DEFAULT_BYTES_A_THREAD = 450_000_000
 # Below this, a tile is too small to tell the blur or the noise from.
 _LEAST_TILE_PIXELS = 256 * 256
-# Across this many pixels a blurred edge stands out from the noise.
-_EDGE_STRIDE = 8
-# Tiles surveyed between two reports of progress.
-_SURVEY_BATCH = 4 * CPU_COUNT
 
 
 @dataclass(frozen=True)
@@ -99,18 +95,27 @@ def restore_lazily(request: Request, *, psf_only: bool, reuse: Result | None) ->
     request = replace(request, source=replace(request.source, data=_Pieces(request.source.data)))
     layout = request.source.layout
     pixels = _tile_pixels(request)
-    survey = plan_grid(layout.spatial_shape, (0,) * len(layout.space), pixels)
+    plain_grid = plan_grid(layout.spatial_shape, (0,) * len(layout.space), pixels)
     items = list(layout.items())
     method, plans, first_stage = request.method, {}, []
+    lenders: dict[int, _Plan] = {}
     for number, (item, earlier) in enumerate(zip(items, reusable_findings(reuse, len(items)), strict=True)):
-        work = _plan_item(request, method, item, survey, earlier, settle=not psf_only)
-        method, first, plans[item] = yield from within(work, number / len(items), (number + 1) / len(items))
+        channel, first = layout.channel(item), None
+        if channel in lenders and number * layout.frame_values > SURVEY_PIXELS:
+            plans[item] = _borrowed(lenders[channel], request, item)
+        else:
+            work = _plan_item(request, method, item, plain_grid, earlier, settle=not psf_only)
+            method, first, plans[item] = yield from within(
+                work, number / len(items), (number + 1) / len(items)
+            )
+            if method.takes.psf == "required" and (len(plain_grid) == 1 or plans[item].finding.details):
+                lenders[channel] = plans[item]
         first_stage.append(first)
     assert method is not None
     findings = [plan.finding for plan in plans.values()]
     image = None
     if not psf_only:
-        psfs = [finding.psf for finding in findings if finding.psf is not None and len(survey) > 1]
+        psfs = [finding.psf for finding in findings if finding.psf is not None and len(plain_grid) > 1]
         grid = plan_grid(layout.spatial_shape, margins_for(psfs, len(layout.space)), pixels)
         if grid.padded_pixels > pixels:
             note = "The PSF is so wide that the smallest tiles need more memory than max_memory allows."
@@ -133,13 +138,13 @@ def _plan_item(
     request: Request,
     method: Deconvolver | None,
     item: Item,
-    survey: Grid,
+    grid: Grid,
     earlier: Finding | None,
     settle: bool,
 ) -> Work[tuple[Deconvolver, Finding | None, _Plan]]:
     """The method, the first stage's finding if it can be reused, and the plan."""
-    tiled = len(survey) > 1
-    gain, sample = (yield from within(_survey(request, item, survey), 0, 0.3)) if tiled else (0.0, None)
+    tiled = len(grid) > 1
+    gain, sample = (yield from within(survey(request.source, item, grid), 0, 0.3)) if tiled else (0.0, None)
     scene = Scene(request.source, item, request.region if tiled and request.region else sample, gain)
     observation, notes = request.observe(scene, item)
     method = method or chosen_method(request, observation)
@@ -157,6 +162,12 @@ def _plan_item(
     return method, first, _Plan(finding, gain)
 
 
+def _borrowed(plan: _Plan, request: Request, item: Item) -> _Plan:
+    """The plan for a late item of a long series under a known PSF, made without reading it."""
+    psf, notes = request.given_psf(item)
+    return replace(plan, finding=replace(plan.finding, psf=psf, notes=tuple(notes)))
+
+
 def _settled(finding: Finding, observation: Observation, request: Request) -> Work[Finding]:
     """`finding`, with the restorer's automatic values fixed at those that it chooses for the sample."""
     finding = yield from remove_blur(finding, observation, request)
@@ -172,31 +183,6 @@ def _settled(finding: Finding, observation: Observation, request: Request) -> Wo
 def _chosen_options(method: Deconvolver, finding: Finding) -> dict[str, Any]:
     details = finding.details.get(method.name, {})
     return {name: value for name, value in details.items() if name in method.Options.model_fields}
-
-
-def _survey(request: Request, item: Item, grid: Grid) -> Work[tuple[float, Region]]:
-    """Read the whole item once, for its gain and for the full-sized tile with most edges."""
-    regions = [tile.core for tile in grid]
-    facts: list[tuple[float, float]] = []
-    shared = dask.delayed(request.source, traverse=False, name=f"unblur-source-{uuid.uuid4().hex}")
-    for start in range(0, len(regions), _SURVEY_BATCH):
-        batch = regions[start : start + _SURVEY_BATCH]
-        facts += dask.compute(*(dask.delayed(_tile_facts)(shared, item, region) for region in batch))
-        yield Step(done=len(facts) / len(regions), stage="survey")
-    magnitudes, scores = zip(*facts, strict=True)
-    return max(magnitudes), _full_sized(regions[int(np.argmax(scores))], grid.cores)
-
-
-def _tile_facts(source: Any, item: Item, region: Region) -> tuple[float, float]:
-    """The tile's largest magnitude, and how much it has of edges: by roots, so that lights count little."""
-    scene = Scene(source, item, region)
-    coarse = scene[0][..., ::_EDGE_STRIDE, ::_EDGE_STRIDE]
-    edges = sum(np.sqrt(np.abs(np.diff(coarse, axis=axis))).sum() for axis in (-2, -1))
-    return scene.magnitude, -1 if scene.is_constant else float(edges) / coarse.size * math.sqrt(scene.gain)
-
-
-def _full_sized(region: Region, sides: Sequence[int]) -> Region:
-    return tuple(slice(part.stop - side, part.stop) for part, side in zip(region, sides, strict=True))
 
 
 def _lazy_image(job: _Job) -> Any:

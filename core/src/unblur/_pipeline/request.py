@@ -3,7 +3,7 @@
 import numbers
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from unblur._pipeline.layout import Item, Layout, Region
 from unblur._pipeline.scene import Scene
 from unblur._pipeline.source import Source, open_source
 from unblur._registry import AUTOMATIC, find
+from unblur.numerics import Array
 
 _OPTICS = ("numerical_aperture", "wavelength", "excitation", "refractive_index", "pinhole", "modality")
 DEFAULT_STRENGTH = 0.5
@@ -29,6 +30,8 @@ class Request:
     """A checked call. Values for each spatial axis are in Z, Y, X order."""
 
     source: Source
+    file: Image | None
+    """What the input's file said, with an empty array of the input's type for its pixels."""
     method: Deconvolver | None
     options: dict[str, Any]
     restorer: Deconvolver | None
@@ -45,14 +48,8 @@ class Request:
 
     def observe(self, scene: Scene, item: Item) -> tuple[Observation, list[str]]:
         """What a method is shown of one item, and notes on how it was prepared."""
-        layout, psf, notes = self.source.layout, None, scene.notes
-        if self.psf is not None:
-            given = model_psf(self.psf, len(layout.space)) if isinstance(self.psf, str) else self.psf
-            both_known = self.psf_spacing and self.spacing
-            zoom = np.divide(self.psf_spacing or 1, self.spacing or 1).tolist() if both_known else None
-            psf, psf_notes = item_psf(given, layout, item, zoom)
-            psf, notes = psf.astype(self.source.dtype), notes + psf_notes
-        channel = item[layout.item_axes.index("C")] if "C" in layout.axes else 0
+        psf, psf_notes = self.given_psf(item)
+        channel = self.source.layout.channel(item)
         optics = {k: v[channel] if isinstance(v, list | tuple) else v for k, v in self.optics.items()}
         observation = Observation(
             frames=scene,
@@ -65,7 +62,18 @@ class Request:
             strength=self.strength,
             rng=np.random.default_rng(self.seed),
         )
-        return observation, notes
+        return observation, scene.notes + psf_notes
+
+    def given_psf(self, item: Item) -> tuple[Array | None, list[str]]:
+        """The caller's PSF for one item, and notes on how it was fitted to the image."""
+        if self.psf is None:
+            return None, []
+        layout = self.source.layout
+        given = model_psf(self.psf, len(layout.space)) if isinstance(self.psf, str) else self.psf
+        both_known = self.psf_spacing and self.spacing
+        zoom = np.divide(self.psf_spacing or 1, self.spacing or 1).tolist() if both_known else None
+        psf, notes = item_psf(given, layout, item, zoom)
+        return psf.astype(self.source.dtype), notes
 
     def keywords(self, method: Deconvolver) -> dict[str, Any]:
         """The keywords that repeat this call with `method`."""
@@ -114,6 +122,7 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
         method, restorer, options, restorer_options = restorer, AUTOMATIC, restorer_options | options, {}
     request = Request(
         source=source,
+        file=file and replace(file, data=np.empty(0, source.data.dtype)),
         method=None if method == AUTOMATIC else find(method),
         options=options,
         restorer=None if restorer == AUTOMATIC else find(restorer),
@@ -248,4 +257,4 @@ def _seed(value: Any) -> int:
 def _max_memory(value: Any) -> int | None:
     if value is not None and not (isinstance(value, numbers.Real) and 1 <= float(value) < np.inf):
         raise UnblurError(f"max_memory must be a number of bytes, not {value!r}.")
-    return None if value is None else int(value)
+    return None if value is None else int(float(value))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from unblur._image import Image
 from unblur._interface import Deconvolver, Step
 from unblur._pipeline.request import Request
 from unblur._pipeline.stages import Finding
@@ -33,6 +34,7 @@ class Result:
     """Every step of the run, with its stage and cost but without its PSF."""
     notes: list[str]
     _first_stage: Sequence[Finding | None] = ()
+    _file: Image | None = None
 
     def __repr__(self) -> str:
         psf = None if self.psf is None else self.psf.shape
@@ -58,6 +60,7 @@ def assemble(
         details=details,
         notes=_labelled_notes(request, findings),
         _first_stage=first_stage,
+        _file=request.file,
     )
 
 

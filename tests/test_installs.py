@@ -28,6 +28,20 @@ print(json.dumps({"methods": list(unblur.methods()), "imported": list(sys.module
 """
 
 
+# Makes the widget without a screen, and prints the fields of the method's form.
+FORM = """
+import os, sys
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication
+from napari_unblur._deconvolve_widget import DeconvolveWidget
+application = QApplication([])
+widget = DeconvolveWidget(ViewerModel())
+widget.method.chooser.value = sys.argv[1]
+print(*widget.method.options.controls)
+"""
+
+
 def run(*command, cwd=None):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True)
@@ -143,3 +157,7 @@ def test_a_new_plugin_installs_conforms_and_appears_everywhere(environment, core
     environment.run("python", "-c", "import unblur; unblur.io.write('in.tif', unblur.samples.load('text'))")
     flags = ("--method", "my-method", "--damping", "0.5", "--json")
     assert json.loads(environment.run("unblur", "restore", "in.tif", *flags))["options"]["damping"] == 0.5
+
+    environment.borrow([*needs(ROOT / "napari_plugin"), "PySide6-Essentials"])
+    environment.install("--no-deps", build(ROOT / "napari_plugin", "wheel", tmp_path / "dist"))
+    assert environment.run("python", "-c", FORM, "my-method").split() == ["num_iter", "damping"]

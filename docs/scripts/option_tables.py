@@ -28,7 +28,9 @@ def _values(field: OptionField) -> str:
     if field.choices:
         return ", ".join(f"`{choice}`" for choice in field.choices)
     bounds = (("from", field.minimum), ("to", field.maximum))
-    return " ".join([_KINDS[field.kind], *(f"{word} {bound:g}" for word, bound in bounds if bound is not None)])
+    return " ".join(
+        [_KINDS[field.kind], *(f"{word} {bound:g}" for word, bound in bounds if bound is not None)]
+    )
 
 
 def _section(method: unblur.Deconvolver) -> str:

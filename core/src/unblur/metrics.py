@@ -67,7 +67,7 @@ def _range(truth: Array, data_range: float | None) -> float:
     return span
 
 
-def _decibels(signal: float, noise: float) -> float:
+def _decibels(signal: float | np.floating, noise: float | np.floating) -> float:
     if signal == noise:
         return 0.0
     with np.errstate(divide="ignore"):

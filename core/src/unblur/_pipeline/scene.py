@@ -90,6 +90,6 @@ class Scene(Sequence[Array]):
     def _exclude(self, defects: Mask | None) -> int:
         if defects is None:
             return 0
-        sound = ~defects.any(axis=0)
+        sound = ~np.asarray(defects.any(axis=0))
         self.valid = sound if self.valid is None else self.valid & sound
         return int(np.count_nonzero(defects))

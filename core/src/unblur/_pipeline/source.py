@@ -95,7 +95,7 @@ def _pixels(image: Any) -> Any:
         raise UnblurError(f"The image must be an array, not a path: pass unblur.io.read({str(image)!r}).")
     data = image.data if isinstance(image, Image) else image
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(data.dtype if data.dtype.kind in "fc" else np.float32).filled(np.nan)
+        data = np.ma.filled(data.astype(data.dtype if data.dtype.kind in "fc" else np.float32), np.nan)
     elif not _is_dask(data):
         try:
             data = np.asarray(data)

@@ -28,7 +28,8 @@ def survey(source: Source, item: Item, grid: Grid) -> Work[tuple[float, Region]]
     wanted = min(math.ceil(SURVEY_PIXELS / grid.padded_pixels), len(grid))
     shared = dask.delayed(source, traverse=False, name=f"unblur-source-{uuid.uuid4().hex}")
     regions: list[Region] = []
-    gain, edges = 0.0, []
+    edges: list[float] = []
+    gain = 0.0
     # A mostly empty image is read on until something is found in it.
     while len(regions) < wanted or (len(regions) < len(grid) and max(edges) < 0):
         places = np.transpose(np.unravel_index(order[len(regions) :][:_BATCH], grid.counts))

@@ -1,0 +1,102 @@
+"""The manual's examples run, its links lead somewhere, and its generated page is current."""
+
+import re
+import runpy
+import shlex
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import unblur
+from unblur._cli.main import cli as commands
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("[cn]*/README.md")]
+PAGES = sorted([*PAGES, *ROOT.glob("plugins/*/README.md")])
+IMAGE_NAME = r"[\w/]+\.(?:png|jpg|ome\.tif|tif|ome\.zarr)\b"
+
+
+def pages(having):
+    chosen = [page for page in PAGES if having in page.read_text("utf-8")]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.relative_to(ROOT).as_posix())
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def provide(names, method, shaken):
+    """Write the files that an example reads: those of the method's own example, or else a photo or a stack."""
+    example = unblur.methods()[method].example() if method else None
+    for number, name in enumerate(names):
+        if Path(name).exists():
+            continue
+        Path(name).parent.mkdir(exist_ok=True)
+        if "psf" in name:
+            image = unblur.psf_models.gaussian(1, 3 if "measured" in name else 2)
+        elif re.search("stack|beads", name):
+            points = np.zeros((24, 64, 64), np.float32)
+            points[12, 16::30, 16::30] = 1e5
+            image = np.random.default_rng(0).poisson(ndimage.gaussian_filter(points, 1.5) + 20).astype("u2")
+        elif example is None or np.ndim(example.sharp) != 2:
+            image = shaken.blurred.astype(np.uint8)
+        else:
+            image = (
+                example.blurred[number % len(example.blurred)]
+                if np.ndim(example.blurred) == 3
+                else example.blurred
+            )
+            image = (
+                image if name.endswith(".tif") else (255 * (image / image.max()).clip(0)).round().astype("u1")
+            )
+        place = {"axes": "ZYX", "spacing": (0.3, 0.1, 0.1)} if image.ndim == 3 else {}
+        unblur.io.write(name, image, **place)
+
+
+def method_in(text):
+    named = re.search(r'method[ =]"?([a-z-]+)', text)
+    return named[1] if named and named[1] in unblur.methods() else None
+
+
+@pages(having="```python")
+def test_the_python_examples_run(page, cli, shaken):
+    namespace = {}
+    for code in blocks(page, "python"):
+        provide(re.findall(rf'read(?:_psf)?\("({IMAGE_NAME})', code), method_in(code), shaken)
+        exec(compile(code, str(page), "exec"), namespace)
+
+
+@pages(having="\nunblur ")
+def test_the_commands_run(page, cli, shaken):
+    for line in re.findall(r"^unblur .*", "".join(blocks(page, "sh")).replace("\\\n", ""), re.MULTILINE):
+        words = shlex.split(line, comments=True)[1:]
+        if words[0] == "gui" or "--scheduler" in words:
+            # A window and a cluster have tests of their own; here the words need only parse.
+            commands.commands[words[0]].make_context(words[0], words[1:])
+            continue
+        read = [w for flag, w in pairwise(words) if flag not in ("-o", "--save-psf", "--report")]
+        read = ["holiday/a.jpg" if word == "holiday" else word for word in read]
+        provide([word for word in read if re.fullmatch(IMAGE_NAME, word)], method_in(line), shaken)
+        run = cli(*words)
+        assert run.code == 0, f"{line}: {run.err}"
+
+
+@pages(having="](")
+def test_the_links_lead_somewhere_and_no_table_is_empty(page):
+    text = page.read_text("utf-8")
+    assert not re.search(r"<!-- table: [^>]*>\n<!-- end", text)
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", text, flags=re.DOTALL)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
+
+
+def test_the_option_tables_are_current():
+    script = runpy.run_path(str(ROOT / "docs/scripts/option_tables.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run `make options`"

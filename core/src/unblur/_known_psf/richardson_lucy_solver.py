@@ -3,31 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from unblur._known_psf.richardson_lucy_blur import BlockedBlur
-from unblur.numerics import Array, Mask, fourier
+from unblur.numerics import Array, Mask, fourier, momentum
 from unblur.numerics.borders import crop
 from unblur.numerics.psf import normalise, with_shape
 
-# Brakhage's nu. Smaller is faster, and rings more on the way.
-_NU = 1.0
-# The full step is on the edge of stability, and the problem is not linear.
-_STEP_SAFETY = 0.9
-# A pixel changes by at most e to this power in a round: momentum knows nothing of larger moves.
-_LARGEST_MOVE = 1.0
 # Single-precision FFTs of values up to 1 cannot tell less than this from zero.
 _ROUND_OFF = 1e-5
-# A pixel that reached zero could never leave it.
-_DARKEST = 1e-8
 # Dark pixels have noise too. They are weighted as if they held this many times the noise in light.
 _PEDESTAL = 3
 # Pixels start no lower than this share of that pedestal, from where they can soon grow.
 _FAINTEST_START = 0.1
-# The plain factor is kept within this ratio of 1. Only negative or clipped data take it further.
-_LARGEST_FACTOR = 10
 # The shares of the PSF's light that may be cut off, and that may reach the far side's margin.
 _CROPPED_LIGHT, _SHARED_LIGHT = 1e-5, 1e-3
 
@@ -49,14 +38,6 @@ def _reach(psf: Array, lost: float) -> list[int]:
         by_distance = np.bincount(np.abs(np.arange(side) - side // 2), profile)
         reach.append(int(np.searchsorted(by_distance.cumsum(), (1 - lost) * by_distance.sum())))
     return reach
-
-
-def _schedule(round_number: int) -> tuple[float, float]:
-    """Momentum and step of Brakhage's nu-method. They depend on no pixel, so tiles agree."""
-    k, nu = round_number, _NU
-    shared = (k + 2 * nu - 1) * (2 * k + 4 * nu - 1)
-    momentum = (k - 1) * (2 * k - 3) * (2 * k + 2 * nu - 1) / (shared * (2 * k + 2 * nu - 3))
-    return momentum, _STEP_SAFETY * 4 * (2 * k + 2 * nu - 1) * (k + nu - 1) / shared
 
 
 class Solver:
@@ -100,7 +81,7 @@ class Solver:
         yield from self._blur.convolve(grid_height, height)
         yield from self._blur.for_slabs(self._compare, height)
         yield from self._blur.convolve(height, grid_height, mirrored=True)
-        yield from self._blur.for_slabs(partial(self._correct, *_schedule(self._round)), grid_height)
+        yield from self._blur.for_slabs(self._correct, grid_height)
 
     def finish(self) -> Array:
         """The scene within the borders, on its background. Another plane may then be started."""
@@ -145,15 +126,7 @@ class Solver:
         self._misfits[rows.start] = np.einsum("i,i", excess.ravel(), residual.ravel())
         self._blur.write(rows, excess)
 
-    def _correct(self, momentum: float, step: float, rows: slice) -> None:
-        factor = self._blur.read(rows, self._grid)
-        factor += 1
-        np.log(factor.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR, out=factor), out=factor)
-        factor *= step
-        velocity, scene = self._velocity[rows], self._scene[rows]
-        velocity *= momentum
-        velocity += factor
-        velocity.clip(-_LARGEST_MOVE, _LARGEST_MOVE, out=velocity)
-        scene *= np.exp(velocity, out=factor)
-        scene.clip(_DARKEST, 1 / _DARKEST, out=scene)
+    def _correct(self, rows: slice) -> None:
+        scene = self._scene[rows]
+        momentum.advance(scene, self._velocity[rows], self._blur.read(rows, self._grid), self._round)
         self._blur.write(rows, scene)

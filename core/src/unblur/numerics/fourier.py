@@ -1,24 +1,23 @@
 """Real FFTs over the last axes, at fast sizes, and circular convolution built on them."""
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
 from unblur.numerics import Array
+from unblur.numerics.threads import CORES
 
 __all__ = ["convolve", "fast_shape", "forward", "gradient_power", "inverse", "transfer_function", "workers"]
 
 # Below this many values, waking a second thread costs more than it saves.
 _THREADED_SIZE = 200_000
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def workers(size: int) -> int:
     """How many threads are worth using on an array of `size` values."""
-    return _CORES if size >= _THREADED_SIZE else 1
+    return CORES if size >= _THREADED_SIZE else 1
 
 
 def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:

@@ -1,12 +1,13 @@
 """A microscope's PSF from its pupil function, in the scalar theory and in units of pixels."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from unblur.numerics import Array, fourier
-from unblur.numerics.psf import normalise
+from unblur.numerics.psf import normalise, with_shape
 
 ABERRATIONS = ("spherical", "secondary_spherical", "astigmatism", "oblique_astigmatism", "coma_x", "coma_y")
 
@@ -16,8 +17,16 @@ AIRY_DIAMETER = 1.22
 _PUPIL_SAMPLES = 16
 # Under a larger pupil the spot is far inside one pixel, and only the cone of rays shows.
 LARGEST_RADIUS = 1.0
+# Under a smaller one the spot is over 120 pixels wide.
+SMALLEST_RADIUS = 0.01
 # Between these radii the sampling turns from the centre of each pixel to the mean of four points in it.
 _WELL_SAMPLED, _UNDERSAMPLED = 0.3, 0.5
+# A widefield PSF never ends. It is followed for this many pixels, or Airy discs if that is further.
+_LEAST_REACH, _REACH_IN_DISCS, _WIDEST_REACH = 32, 6, 256
+# The share of the light that may be cut off along each axis.
+_CROPPED_LIGHT = 2e-3
+# A confocal microscope passes twice the widefield band in theory, and about this much above the noise.
+_CONFOCAL_BOOST = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,20 +47,61 @@ class Pupil:
     """The wavelength of emission over that of excitation."""
     aberrations: tuple[float, ...] = (0.0,) * len(ABERRATIONS)
     """The Zernike terms of `ABERRATIONS`, each as radians of root-mean-square phase."""
+    window: tuple[float, float] = (math.inf, math.inf)
+    """How many planes, and how many pixels, from its origin the PSF has any light."""
+
+    @property
+    def cutoffs(self) -> tuple[float, float]:
+        """The finest detail that passes along Z and across it, in cycles a plane and a pixel."""
+        boost = 1 if self.pinhole is None else _CONFOCAL_BOOST
+        axial = self.radius * self.spread / (1 + math.sqrt(1 - self.sine**2))
+        return boost * axial, boost * 2 * self.radius * max(self.aspect, 1)
+
+    def binned(self, planes: int, pixels: int) -> "Pupil":
+        """The same optics, sampled this many times more coarsely."""
+        window = (self.window[0] / planes, self.window[1] / pixels)
+        return replace(self, radius=self.radius * pixels, spread=self.spread * planes / pixels, window=window)
 
 
 def pupil_psf(pupil: Pupil, shape: Sequence[int]) -> Array:
     """The PSF on ``([Z,] Y, X)``, summing to 1, in focus at ``shape // 2``."""
     volume = (1, *shape)[-3:]
-    psf = _intensity(pupil, volume)
+    reaches = (pupil.window[0], pupil.window[1], pupil.window[1])
+    sides = [min(side, 2 * round(min(reach, side)) + 1) for side, reach in zip(volume, reaches, strict=True)]
+    psf = _intensity(pupil, sides)
     if pupil.pinhole is not None:
         aberrations = tuple(pupil.stokes * term for term in pupil.aberrations)
-        lit = _intensity(replace(pupil, radius=pupil.stokes * pupil.radius, aberrations=aberrations), volume)
-        psf = lit * fourier.convolve(psf, _pinhole(pupil.pinhole * AIRY_DIAMETER / pupil.radius, pupil, volume))
-    return normalise(psf.reshape(shape))
+        exciting = replace(pupil, radius=pupil.stokes * pupil.radius, aberrations=aberrations)
+        lit = psf if exciting == pupil else _intensity(exciting, sides)
+        psf = lit * fourier.convolve(
+            psf, _pinhole(pupil.pinhole * AIRY_DIAMETER / pupil.radius, pupil, sides)
+        )
+    return normalise(with_shape(psf, volume).reshape(shape))
+
+
+def whole_psf(pupil: Pupil, image_shape: Sequence[int], shape: Sequence[int] | None = None) -> Array:
+    """The PSF on `shape`, or on one that holds its light as far as the image and the cost of using it allow."""
+    width = max(_LEAST_REACH, _REACH_IN_DISCS * AIRY_DIAMETER / pupil.radius)
+    depth = max(_LEAST_REACH, width / pupil.spread)
+    if shape is not None:
+        # The light beyond this is too faint to matter, and too costly to compute.
+        window = (pupil.window[0], min(pupil.window[1], max(width, _WIDEST_REACH)))
+        return pupil_psf(replace(pupil, window=window), shape)
+    reaches = np.minimum([depth, width, width], np.take(pupil.window, [0, 1, 1]))[-len(image_shape) :]
+    psf = pupil_psf(pupil, np.minimum(2 * reaches.round().astype(int) + 1, image_shape).tolist())
+    sides = [min(2 * distance + 1, side) for distance, side in zip(_reach(psf), psf.shape, strict=True)]
+    return normalise(with_shape(psf, sides))
+
+
+def _reach(psf: Array) -> Iterator[int]:
+    for axis, side in enumerate(psf.shape):
+        profile = np.moveaxis(psf, axis, 0).reshape(side, -1).sum(axis=1)
+        within = np.bincount(np.abs(np.arange(side) - side // 2), profile).cumsum()
+        yield int(np.searchsorted(within, 1 - _CROPPED_LIGHT))
 
 
 def _intensity(pupil: Pupil, shape: Sequence[int]) -> Array:
+    """The squared transform of the pupil function in each plane, by matrices, so at any pixel size."""
     radius = min(pupil.radius, LARGEST_RADIUS)
     # A sampled pupil repeats the PSF at this distance, in pixels along X.
     period = max(2 * shape[2], 2 * shape[1] * pupil.aspect, _PUPIL_SAMPLES / radius)
@@ -103,6 +153,8 @@ def _wavefront(aberrations: Sequence[float], y: Array, x: Array) -> Array:
 
 def _pinhole(diameter: float, pupil: Pupil, shape: Sequence[int]) -> Array:
     """A disc with a shaded rim."""
-    reach = [min(int(diameter / 2 / scale) + 1, n) for scale, n in zip((pupil.aspect, 1), shape[1:], strict=True)]
+    reach = [
+        min(int(diameter / 2 / scale) + 1, n) for scale, n in zip((pupil.aspect, 1), shape[1:], strict=True)
+    ]
     y, x = np.ogrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
     return np.clip(diameter / 2 + 0.5 - np.hypot(y * pupil.aspect, x), 0, 1)[None]

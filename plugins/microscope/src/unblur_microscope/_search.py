@@ -1,0 +1,188 @@
+"""The search for the pupil of least cost, one parameter at a time."""
+
+import math
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from operator import attrgetter
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from unblur.numerics import Array, Mask
+from unblur_microscope._likelihood import Likelihood, Trial
+from unblur_microscope._pupil import ABERRATIONS, LARGEST_RADIUS, SMALLEST_RADIUS, Pupil
+
+T = TypeVar("T")
+Work: TypeAlias = Generator[Trial, None, T]
+"""Yields the best trial so far once for each pupil tried."""
+
+# The limits of the search. They take in every objective, from ten times oversampled to heavily binned.
+_RADII, _SPREADS, _SINES = (SMALLEST_RADIUS, LARGEST_RADIUS), (0.1, 20.0), (0.3, 0.97)
+_LARGEST_ABERRATION = 2.5
+_LEAST_WINDOW = 5
+# A line is followed for at most this many steps.
+_MOST_STEPS = 5
+# A parameter that the optics or the usual case already settle moves only for this much less cost.
+_CLEAR_GAIN = 0.012
+# A trial that promises less than this is not worth its time.
+_LEAST_GAIN = 0.001
+# A window takes blur away, which always lowers the misfit by up to this much.
+_CLEAR_WINDOW_GAIN = 0.25
+# Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
+_WINDOWS, _WIDEST_WINDOW = ((15, 15), (10, 22)), (22, 33)
+# No lens is sharper than its aperture allows, but the stated wavelength may be a little off.
+_SHARPEST = 1.1
+# The ray at this share of the pupil's radius sets how wide the cone looks.
+_TYPICAL_RAY = 0.8
+# Binning leaves at least this many planes and pixels.
+_FEWEST_BINS = (12, 32)
+
+_COST, _BETWEEN_KINDS = attrgetter("cost"), attrgetter("cost_between_kinds")
+
+
+def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
+    """With one parameter changed: sizes by the factor ``exp(distance)``, the others by `distance`."""
+
+    def within(value: float, limits: tuple[float, float]) -> float:
+        return min(max(value, limits[0]), limits[1])
+
+    if name == "radius":
+        return replace(pupil, radius=within(pupil.radius * math.exp(distance), _RADII))
+    if name == "spread":
+        return replace(pupil, spread=within(pupil.spread * math.exp(distance), _SPREADS))
+    if name == "sine":
+        sine = within(pupil.sine + distance, _SINES)
+        same_cone = math.sqrt((1 - (_TYPICAL_RAY * sine) ** 2) / (1 - (_TYPICAL_RAY * pupil.sine) ** 2))
+        return replace(pupil, sine=sine, spread=pupil.spread * same_cone)
+    if name in ("depth", "width"):
+        window, axis = list(pupil.window), int(name == "width")
+        window[axis] = max(round(window[axis] * math.exp(distance), 0), _LEAST_WINDOW)
+        return replace(pupil, window=(window[0], window[1]))
+    terms, index = list(pupil.aberrations), ABERRATIONS.index(name)
+    terms[index] = within(terms[index] + distance, (-_LARGEST_ABERRATION, _LARGEST_ABERRATION))
+    return replace(pupil, aberrations=tuple(terms))
+
+
+class Search:
+    """Fits the parameters named in `free`, as `moved` names them."""
+
+    def __init__(
+        self, image: Array, valid: Mask, free: Collection[str], seed: int, threads: Executor
+    ) -> None:
+        self._image, self._valid, self._free, self._seed, self._threads = image, valid, free, seed, threads
+        self._binning, self._sharpest = (0, 0), math.inf
+        self._trials: dict[Pupil, Trial] = {}
+
+    def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Work[None]:
+        """Set `best` to the best pupil near any of `starts`. Sizes that are a guess are sought far and wide."""
+        self._bin_for([] if is_guess else starts)
+        if is_guess:
+            starts = [trial.pupil for trial in (yield from self._each(self._find_sizes, starts))]
+            self._bin_for(starts)
+        else:
+            self._sharpest = _SHARPEST * starts[0].radius
+        least_gain = 0 if is_guess else _CLEAR_GAIN
+        rivals = yield from self._each(lambda pupil: self._outline(pupil, least_gain), starts)
+        best = min(rivals, key=_BETWEEN_KINDS)
+        best = yield from self._line(best, "sine", 0.08, _CLEAR_GAIN)
+        for name in ABERRATIONS[1:]:
+            best = yield from self._line(best, name, 0.25, _CLEAR_GAIN)
+        best = yield from self._line(best, "spread", 0.08, least_gain)
+        best = yield from self._line(best, "spherical", 0.12, 0 if best.pupil.aberrations[0] else _CLEAR_GAIN)
+        self.best = best.pupil
+
+    def _find_sizes(self, pupil: Pupil) -> Work[Trial]:
+        best = yield from self._scan(pupil, "spread", (0, -1.5, -0.75, 0.75, 1.5))
+        best = yield from self._line(best, "radius", 0.5)
+        return (yield from self._line(best, "spread", 0.35))
+
+    def _outline(self, pupil: Pupil, least_gain: float) -> Work[Trial]:
+        """Fit what matters most, after which widefield and confocal can be compared."""
+        plain = yield from self._scan(pupil, "spherical", (0,))
+        best = yield from self._scan(pupil, "spherical", (0, -0.5, 0.5))
+        best = yield from self._line(best, "spherical", 0.25)
+        if plain.cost - best.cost < _CLEAR_GAIN:
+            best = plain
+        if pupil.pinhole is None:
+            best = yield from self._find_window(best)
+        best = yield from self._line(best, "spread", 0.15, least_gain)
+        return (yield from self._line(best, "radius", 0.2, least_gain))
+
+    def _find_window(self, start: Trial) -> Work[Trial]:
+        """Haze may end sooner than a widefield cone does, as under a light sheet or a spinning disc."""
+        if "width" not in self._free:
+            return start
+        planes, pixels = self._binning
+        windows = [(depth * planes, width * pixels) for depth, width in _WINDOWS]
+        trials = yield from self._try([replace(start.pupil, window=window) for window in windows], start)
+        best = min(trials, key=_BETWEEN_KINDS)
+        if start.misfit - best.misfit < _CLEAR_WINDOW_GAIN or best.description > start.description:
+            return start
+        for name in ("width", "depth"):
+            best = yield from self._line(best, name, 0.25, cost=_BETWEEN_KINDS)
+        reaches = zip(best.pupil.window, np.multiply(_WIDEST_WINDOW, self._binning), strict=True)
+        depth, width = (reach if reach < widest else math.inf for reach, widest in reaches)
+        return (yield from self._try([replace(best.pupil, window=(depth, width))], best))[0]
+
+    def _scan(self, pupil: Pupil, name: str, distances: Iterable[float]) -> Work[Trial]:
+        pupils = [moved(pupil, name, distance) for distance in distances] if name in self._free else [pupil]
+        return min((yield from self._try(pupils)), key=_COST)
+
+    def _line(
+        self,
+        start: Trial,
+        name: str,
+        step: float,
+        least_gain: float = 0,
+        cost: Callable[[Trial], float] = _COST,
+    ) -> Work[Trial]:
+        """Step along one parameter until the cost rises, then go to the vertex of a parabola."""
+        if name not in self._free:
+            return start
+
+        def at(steps: float) -> Pupil:
+            pupil = moved(start.pupil, name, steps * step)
+            return replace(pupil, radius=self._sharpest) if pupil.radius > self._sharpest else pupil
+
+        sides = yield from self._try([at(-1), at(1)], start)
+        line = {0: start, -1: sides[0], 1: sides[1]}
+        while True:
+            place = min(line, key=lambda steps: cost(line[steps]))
+            best, onward = line[place], place + int(np.sign(place))
+            if onward in line or abs(place) == _MOST_STEPS:
+                break
+            (line[onward],) = yield from self._try([at(onward)], best)
+        if onward in line:
+            before, after = cost(line[place - 1]) - cost(best), cost(line[place + 1]) - cost(best)
+            offset = (before - after) / (2 * (before + after) or 1)
+            promised = cost(start) - cost(best) + offset**2 * (before + after) / 2
+            if promised > max(least_gain, _LEAST_GAIN):
+                (vertex,) = yield from self._try([at(place + offset)], best)
+                best = min(best, vertex, key=cost)
+        return best if cost(start) - cost(best) > least_gain else start
+
+    def _try(self, pupils: Sequence[Pupil], best: Trial | None = None) -> Work[list[Trial]]:
+        new = [pupil for pupil in dict.fromkeys(pupils) if pupil not in self._trials]
+        for trial in self._threads.map(self._likelihood.trial, new):
+            self._trials[trial.pupil] = trial
+            best = trial if best is None or trial.cost < best.cost else best
+            yield best
+        return [self._trials[pupil] for pupil in pupils]
+
+    @staticmethod
+    def _each(fit: Callable[[Pupil], Work[Trial]], pupils: Iterable[Pupil]) -> Work[list[Trial]]:
+        trials = []
+        for pupil in pupils:
+            trials.append((yield from fit(pupil)))
+        return trials
+
+    def _bin_for(self, pupils: Sequence[Pupil]) -> None:
+        """Average what all these pupils oversample, so that the region takes in enough of their blur."""
+        cutoffs = np.max([pupil.cutoffs for pupil in pupils] or [(1, 1)], axis=0)
+        sides = (1, *self._image.shape)[-3:]
+        most = np.array([sides[0], min(sides[1:])]) // _FEWEST_BINS
+        planes, pixels = np.maximum(np.minimum(0.5 / cutoffs, most), 1).astype(int).tolist()
+        if (planes, pixels) != self._binning:
+            self._binning, self._trials = (planes, pixels), {}
+            self._likelihood = Likelihood(self._image, self._valid, self._binning, self._seed)

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-import os
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from unblur._interface import Step
+from unblur.numerics.threads import CORES
 
 # A block of about this side keeps its transforms in the processor's cache.
 _BLOCK_SIDE = 1100
@@ -62,8 +62,7 @@ def run(jobs: Sequence[Job]) -> Generator[Step, None, None]:
             if stopped.is_set():
                 return
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(CORES, _MOST_THREADS))
     try:
         pending = {pool.submit(work, index) for index in range(len(jobs))}
         while pending:

@@ -1,22 +1,38 @@
-"""Total-variation deconvolution."""
+"""Total-variation deconvolution, refined with a prior on patches."""
 
-import numpy as np
+from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
+
 import pydantic
 
-from unblur._interface import Deconvolver, Estimate, Example, Observation, Options, Step, Steps, Takes
+from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
+from unblur._known_psf.degradation import Degradation, DegradationOptions
 from unblur._known_psf.example import shaken_photo
-from unblur.numerics import Array, fourier
-from unblur.numerics.borders import crop
-from unblur.numerics.noise import estimate_noise
+from unblur._known_psf.fidelity import Plane
+from unblur._known_psf.restoration import restore
+from unblur._known_psf.tv_solver import minimise_variation, refine
+from unblur.numerics import Array
+
+# Colour differences hold little detail, and get this share of each stage's rounds.
+_COLOUR_SHARE = 0.45
 
 
-class TotalVariationOptions(Options):
-    noise: float | None = pydantic.Field(None, ge=0, description="Noise, as a share of the largest value.")
-    psf_error: float | None = pydantic.Field(None, ge=0, le=2, description="Relative error of the PSF.")
-    num_iter: int = pydantic.Field(20, ge=1, le=1000, description="Rounds.")
+class TotalVariationOptions(DegradationOptions):
+    num_iter: int = pydantic.Field(16, ge=1, le=1000, description="Rounds of total variation.")
+    patch_rounds: int = pydantic.Field(
+        3, ge=0, le=100, description="Rounds that bring texture back in 2-D; 0 leaves plain total variation."
+    )
+    nonnegative: bool | None = pydantic.Field(
+        None,
+        description="Hold the scene's brightness towards zero and above. If not set, when the image's is.",
+        json_schema_extra={"advanced": True},
+    )
 
 
 class TotalVariation(Deconvolver):
+    """Minimises ``(blurred - psf * scene)**2 / 2 + weight * |gradient of scene|``, then refines patches."""
+
     name = "tv"
     summary = "Restore with a known PSF, keeping edges sharp"
     suits = "Photos, pages and other scenes with edges."
@@ -30,30 +46,31 @@ class TotalVariation(Deconvolver):
         return 0.5 if observation.planes.ndim == 3 else 0.3
 
     def estimate(self, observation: Observation, options: TotalVariationOptions) -> Steps:
-        from unblur._known_psf.fidelity import RELAXATION, Fidelity
-
-        assert observation.psf is not None
-        noise = estimate_noise(observation.grey) if options.noise is None else options.noise
-        error = 0.1 if options.psf_error is None else options.psf_error
-        weight = max(0.35 * noise**1.2, 4e-5) + 2e-3 * error
-        weight *= 8 ** (1 - 2 * observation.strength)
-        restored = np.empty_like(observation.planes)
-        for index, plane in enumerate(observation.planes):
-            fidelity = Fidelity(
-                plane.astype(np.float32), observation.psf.astype(np.float32), observation.valid
-            )
-            fidelity.set_prior(fourier.gradient_power(fidelity.shape) * (weight / 0.08))
-            state = np.zeros((plane.ndim, *fidelity.shape), np.float32)
-            pull: Array | None = None
-            for done in range(options.num_iter):
-                sharp = fidelity.solve(pull)
-                state += RELAXATION * np.stack([np.roll(sharp, -1, a) - sharp for a in range(plane.ndim)])
-                kept = state * np.maximum(1 - 0.08 / (np.sqrt((state**2).sum(axis=0)) + 1e-20), 0)
-                pull = sum(np.roll(g, 1, a) - g for a, g in enumerate(2 * kept - state)) * (weight / 0.08)
-                state -= RELAXATION * kept
-                yield Step(done=(index + (done + 1) / options.num_iter) / len(restored))
-            restored[index] = crop(sharp, plane.shape)
-        return Estimate(image=restored, details={"noise": noise, "psf_error": error})
+        nonnegative = options.nonnegative
+        if nonnegative is None:
+            nonnegative = bool(observation.grey.min() >= 0)
+        estimate = yield from restore(observation, options, partial(_solve, options), nonnegative)
+        return replace(estimate, details={**estimate.details, "nonnegative": nonnegative})
 
     def example(self) -> Example:
         return shaken_photo()
+
+
+def _solve(options: TotalVariationOptions, plane: Plane, degradation: Degradation) -> Generator[float, None, Array]:
+    share = _COLOUR_SHARE if plane.is_colour else 1
+    rounds = max(round(share * options.num_iter), 1)
+    patch_rounds = int(share * options.patch_rounds) if plane.blurred.ndim == 2 else 0
+    ticks = iter(range(1, rounds + patch_rounds + 1))
+
+    def counted(stage: Generator[None, None, Array]) -> Generator[float, None, Array]:
+        try:
+            while True:
+                next(stage)
+                yield next(ticks) / (rounds + patch_rounds)
+        except StopIteration as end:
+            return end.value
+
+    scene = yield from counted(minimise_variation(plane, degradation.total, rounds))
+    if patch_rounds:
+        scene = yield from counted(refine(scene, plane, degradation, patch_rounds))
+    return scene

@@ -1,22 +1,32 @@
 """Wiener deconvolution."""
 
-import numpy as np
+from collections.abc import Generator
+from functools import partial
+
 import pydantic
 
-from unblur._interface import Deconvolver, Estimate, Example, Observation, Options, Step, Steps, Takes
+from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
+from unblur._known_psf.degradation import Degradation, DegradationOptions
 from unblur._known_psf.example import shaken_photo
-from unblur._known_psf.fidelity import Fidelity
-from unblur.numerics import fourier
-from unblur.numerics.borders import crop
-from unblur.numerics.noise import estimate_noise
+from unblur._known_psf.fidelity import Fidelity, Plane
+from unblur._known_psf.restoration import restore
+from unblur.numerics import Array, fourier
+
+# The slopes of a typical scene have this standard deviation, in contrasts; those of its colours less.
+_SLOPE, _COLOUR_SLOPE = 0.07, 0.025
+# ADMM's coupling, in units of the balance's root: its speed, but not its goal.
+_COUPLING = 0.8
 
 
-class WienerOptions(Options):
-    noise: float | None = pydantic.Field(None, ge=0, description="Noise, as a share of the largest value.")
-    num_iter: int = pydantic.Field(15, ge=1, le=1000, description="Rounds.")
+class WienerOptions(DegradationOptions):
+    num_iter: int = pydantic.Field(
+        12, ge=1, le=1000, description="Rounds that fill in what lies beyond the border and in gaps."
+    )
 
 
 class Wiener(Deconvolver):
+    """Minimises ``(blurred - psf * scene)**2 + balance * |gradient of scene|**2``."""
+
     name = "wiener"
     summary = "Restore with a known PSF by a linear filter"
     suits = "Quick looks, and measurements that need a linear filter."
@@ -27,20 +37,16 @@ class Wiener(Deconvolver):
     Options = WienerOptions
 
     def estimate(self, observation: Observation, options: WienerOptions) -> Steps:
-        assert observation.psf is not None
-        noise = estimate_noise(observation.grey) if options.noise is None else options.noise
-        balance = (max(noise, 0.002) / 0.05) ** 2 * 8 ** (1 - 2 * observation.strength)
-        restored = np.empty_like(observation.planes)
-        for index, plane in enumerate(observation.planes):
-            fidelity = Fidelity(
-                plane.astype(np.float32), observation.psf.astype(np.float32), observation.valid
-            )
-            fidelity.set_prior(fourier.gradient_power(fidelity.shape) * balance)
-            for done in range(options.num_iter):
-                sharp = fidelity.solve(None)
-                yield Step(done=(index + (done + 1) / options.num_iter) / len(restored))
-            restored[index] = crop(sharp, plane.shape)
-        return Estimate(image=restored, details={"noise": noise})
+        return restore(observation, options, partial(_solve, options.num_iter), nonnegative=False)
 
     def example(self) -> Example:
         return shaken_photo()
+
+
+def _solve(rounds: int, plane: Plane, degradation: Degradation) -> Generator[float, None, Array]:
+    balance = (degradation.total / (_COLOUR_SLOPE if plane.is_colour else _SLOPE)) ** 2
+    fidelity = Fidelity(plane, balance * plane.grid.gradient_power, min(_COUPLING * balance**0.5, 1))
+    for done in range(rounds):
+        spectrum = fidelity.step()
+        yield (done + 1) / rounds
+    return fourier.inverse(spectrum, plane.grid.shape)

@@ -1,0 +1,136 @@
+"""What stands between a blurred image and its scene beside the PSF: noise, misfit and clipping."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from unblur._interface import Observation, Options
+from unblur._known_psf.noise_floor import noise_floors
+from unblur.numerics import Array
+from unblur.numerics.highlights import clip_level
+from unblur.numerics.noise import estimate_noise
+
+# The observation is within [-1, 1], so no pixel reaches this level.
+_NEVER_SATURATED = 2.0
+# Contrast leaves out this share of the pixels at each end, and is measured on about this many.
+_OUTLIER_SHARE, _CONTRAST_SAMPLES = 0.005, 200_000
+# Stars on a black sky are all outliers: contrast is at least this share of the full range.
+_LEAST_CONTRAST = 0.05
+# Single precision and the unknown border set this limit to how far an image can be trusted, in contrasts.
+_LEAST_NOISE = 7e-4
+# The least plausible misfit, seen only where the PSF passes nothing, is a part of the whole.
+_WHOLE_MISFIT = 2.2
+# The misfit that a relative PSF error of 1 leaves in a typical scene, in contrasts times the PSF's norm.
+_MISFIT_OF_ERROR = 0.2
+# JPEG keeps colour more coarsely than brightness, and the eye forgives blurred colour more than fringes.
+_COLOUR_MISFIT = 1.5
+# From the gentlest strength to the strongest, the noise that is assumed falls by this factor.
+_STRENGTH_RANGE = 6.0
+# The gentlest strength keeps this share of the input, and so does a PSF error of 1.
+_MOST_INPUT_KEPT = 0.5
+# Up to this error, a PSF is applied in full.
+_HARMLESS_ERROR = 0.2
+# `gradient_power` in the band where misfit is measured, and where its rise to low frequencies ends.
+_MIDDLE_POWER, _LOWEST_POWER = 2.0, 0.02
+
+_ADVANCED: dict[str, Any] = {"json_schema_extra": {"advanced": True}}
+
+
+class DegradationOptions(Options):
+    noise: float | None = pydantic.Field(
+        None, ge=0, description="Standard deviation of the white noise, in the image's units. Measured if not set."
+    )
+    psf_error: float = pydantic.Field(
+        0.0, ge=0, le=2, description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess."
+    )
+    misfit: float | None = pydantic.Field(
+        None,
+        ge=0,
+        description="Coarser error beyond the noise, as from JPEG, in the image's units. Measured if not set.",
+        **_ADVANCED,
+    )
+    contrast: float | None = pydantic.Field(
+        None, gt=0, description="From dark to bright, in the image's units. Measured if not set.", **_ADVANCED
+    )
+    saturation: float | None = pydantic.Field(
+        None,
+        description="Level from which pixels are clipped, in the image's units. Measured if not set.",
+        **_ADVANCED,
+    )
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The automatic values, named like their options, in the observation's units."""
+
+    noise: float
+    misfit: float
+    contrast: float
+    saturation: float
+
+    def details(self, gain: float) -> dict[str, float]:
+        return {name: level * gain for name, level in asdict(self).items()}
+
+
+@dataclass(frozen=True)
+class Degradation:
+    """What a solver should assume of the mean of the samples, in contrasts."""
+
+    white: float
+    coarse: float
+    """The error whose spectrum falls like a scene's, at middle frequencies."""
+    input_kept: float
+    """The share of the input in the result. A doubtful result should fall back on it, not on a cartoon."""
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.white, self.coarse)
+
+    def of_colour(self) -> "Degradation":
+        return replace(self, coarse=_COLOUR_MISFIT * self.coarse)
+
+    def power(self, gradient_power: Array) -> Array:
+        """The error's spectrum."""
+        return self.white**2 + self.coarse**2 * _MIDDLE_POWER / (gradient_power + _LOWEST_POWER)
+
+
+def measure_levels(observation: Observation, options: DegradationOptions) -> Levels:
+    """Take from `options` what they set, and measure the rest."""
+    assert observation.psf is not None
+    noise, misfit, contrast, saturation = (
+        None if level is None else float(np.clip(level / observation.gain, -1, _NEVER_SATURATED))
+        for level in (options.noise, options.misfit, options.contrast, options.saturation)
+    )
+    if noise is None or misfit is None:
+        middle, finest = noise_floors(observation.grey, observation.psf)
+        if noise is None:
+            noise = min(estimate_noise(observation.grey), finest)
+        if misfit is None:
+            misfit = math.sqrt(max(middle**2 - noise**2, 0))
+    if contrast is None:
+        contrast = _contrast(observation.planes)
+    if saturation is None:
+        saturation = clip_level(observation.planes)
+    contrast = max(contrast, float(np.finfo(np.float32).eps))
+    return Levels(noise, misfit, contrast, _NEVER_SATURATED if saturation is None else saturation)
+
+
+def assume(levels: Levels, psf: Array, psf_error: float, strength: float) -> Degradation:
+    caution = _STRENGTH_RANGE ** (0.5 - strength)
+    from_psf = _MISFIT_OF_ERROR * psf_error * float(np.linalg.norm(psf))
+    gentleness = max(1 - 2 * strength, 0), min(max(psf_error - _HARMLESS_ERROR, 0) / (1 - _HARMLESS_ERROR), 1)
+    return Degradation(
+        white=caution * max(levels.noise / levels.contrast, _LEAST_NOISE),
+        coarse=caution * math.hypot(_WHOLE_MISFIT * levels.misfit / levels.contrast, from_psf),
+        input_kept=1 - math.prod(1 - _MOST_INPUT_KEPT * share for share in gentleness),
+    )
+
+
+def _contrast(planes: Array) -> float:
+    # An odd stride does not fall into step with rows of the usual widths.
+    values = planes.flat[:: planes.size // _CONTRAST_SAMPLES | 1]
+    dark, bright = np.quantile(values, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE])
+    return float(max(bright - dark, _LEAST_CONTRAST * np.ptp(planes)))

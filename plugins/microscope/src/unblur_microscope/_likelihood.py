@@ -61,13 +61,13 @@ def block_means(image: Array, block: tuple[int, ...]) -> Array:
     return np.asarray(blocks.mean(axis=tuple(range(1, 2 * image.ndim, 2)), dtype=np.float32))
 
 
-def best_region(image: Array) -> tuple[slice, ...]:
-    """The part of the image that says most about its blur."""
-    sides = np.minimum(_REGION[image.ndim], image.shape)
+def best_regions(image: Array, shape: tuple[int, ...], count: int = 1) -> list[tuple[slice, ...]]:
+    """The parts of the image that say most about its blur. They are chosen by cells, so that noise is not."""
+    sides = np.minimum(shape, image.shape)
     cell = np.minimum(_CELL[-image.ndim :], image.shape)
-    (cells,) = busiest_regions(block_means(image, tuple(cell)), (sides // cell).tolist())
-    starts = np.minimum([part.start for part in cells] * cell, image.shape - sides)
-    return tuple(map(slice, starts, starts + sides))
+    regions = busiest_regions(block_means(image, tuple(cell)), (sides // cell).tolist(), count)
+    corners = (np.minimum([part.start for part in cells] * cell, image.shape - sides) for cells in regions)
+    return [tuple(map(slice, corner, corner + sides)) for corner in corners]
 
 
 class Likelihood:
@@ -82,7 +82,7 @@ class Likelihood:
         self._binning = binning
         block = (binning[0], binning[1], binning[1])[-image.ndim :]
         image, valid = block_means(image, block), block_means(valid, block) == 1
-        region = best_region(image)
+        (region,) = best_regions(image, _REGION[image.ndim])
         image, valid = image[region], valid[region]
         image = (image - image.min()) / (np.ptp(image) or 1)
         margins = np.maximum(np.multiply(image.shape, _MARGIN_SHARE), _LEAST_MARGIN)
@@ -136,7 +136,7 @@ class Likelihood:
 
 def shows_blur(image: Array) -> bool:
     """Whether neighbours are more alike than chance allows. In noise, and among sharp points, they are not."""
-    region = image[best_region(image)].astype(float)
+    region = image[best_regions(image, _REGION[image.ndim])[0]].astype(float)
     region -= region.mean()
     alike = np.sum(region[..., 1:] * region[..., :-1]) + np.sum(region[..., 1:, :] * region[..., :-1, :])
     return bool(alike > _CHANCE * math.sqrt(2 / region.size) * np.sum(region**2))

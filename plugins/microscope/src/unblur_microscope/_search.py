@@ -11,6 +11,7 @@ import numpy as np
 
 from unblur.numerics import Array, Mask
 from unblur_microscope._likelihood import Likelihood, Trial
+from unblur_microscope._missing_cone import cone_depth
 from unblur_microscope._pupil import ABERRATIONS, LARGEST_RADIUS, SMALLEST_RADIUS, Pupil
 
 T = TypeVar("T")
@@ -31,6 +32,8 @@ _LEAST_GAIN = 0.001
 _CLEAR_WINDOW_GAIN = 0.25
 # Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
 _WINDOWS, _WIDEST_WINDOW = ((15, 15), (10, 22)), (22, 33)
+# A missing cone this deep settles that a stack is widefield. A shallower one only speaks for it.
+_CLEAR_CONE = 1.0
 # No lens is sharper than its aperture allows, but the stated wavelength may be a little off.
 _SHARPEST = 1.1
 # The ray at this share of the pupil's radius sets how wide the cone looks.
@@ -76,6 +79,9 @@ class Search:
 
     def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Work[None]:
         """Set `best` to the best pupil near any of `starts`. Sizes that are a guess are sought far and wide."""
+        cone = cone_depth(self._image) if len(starts) > 1 else 0
+        if cone > _CLEAR_CONE:
+            starts = [pupil for pupil in starts if pupil.pinhole is None]
         self._bin_for([] if is_guess else starts)
         if is_guess:
             starts = [trial.pupil for trial in (yield from self._each(self._find_sizes, starts))]
@@ -84,7 +90,7 @@ class Search:
             self._sharpest = _SHARPEST * starts[0].radius
         least_gain = 0 if is_guess else _CLEAR_GAIN
         rivals = yield from self._each(lambda pupil: self._outline(pupil, least_gain), starts)
-        best = min(rivals, key=_BETWEEN_KINDS)
+        best = min(rivals, key=lambda trial: trial.cost_between_kinds - cone * (trial.pupil.pinhole is None))
         best = yield from self._line(best, "sine", 0.08, _CLEAR_GAIN)
         for name in ABERRATIONS[1:]:
             best = yield from self._line(best, name, 0.25, _CLEAR_GAIN)
@@ -94,8 +100,8 @@ class Search:
 
     def _find_sizes(self, pupil: Pupil) -> Work[Trial]:
         best = yield from self._scan(pupil, "spread", (0, -1.5, -0.75, 0.75, 1.5))
-        best = yield from self._line(best, "radius", 0.5)
-        return (yield from self._line(best, "spread", 0.35))
+        best = yield from self._line(best, "spread", 0.3)
+        return (yield from self._line(best, "radius", 0.5))
 
     def _outline(self, pupil: Pupil, least_gain: float) -> Work[Trial]:
         """Fit what matters most, after which widefield and confocal can be compared."""

@@ -5,34 +5,49 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import ndimage
 
 import unblur
 from unblur.numerics import Array, Mask, psf
+from unblur_phase_gradient._centring import centred, centring_shift
 from unblur_phase_gradient._loop import Loop
 from unblur_phase_gradient._outline import Outline, bounding_box
 from unblur_phase_gradient._problem import EXACT, Factors, Problem
 from unblur_phase_gradient._progress import Meter
 from unblur_phase_gradient._retrieval import error_reduction
 from unblur_phase_gradient._search import Quotient, best_quotient
-from unblur_phase_gradient._supports import Supports, settle, tolerance
+from unblur_phase_gradient._starts import exact_factors, settle
+from unblur_phase_gradient._supports import Supports
 
 # Every round transforms the whole object, so its size has a limit.
-LARGEST_SIDE = 1024
+LARGEST_SIDE = 768
 # The automatic number of rounds, unless they would come to more than this work, in pixels times rounds.
 MOST_ROUNDS = 1000
-LOOP_WORK = 20_000_000
+LOOP_WORK = 12_000_000
 # From a random start the loop needs a few hundred rounds; with fewer it starts from the search's result.
 FEWEST_ROUNDS_FROM_RANDOM = 300
 # So it does if the random start ends with more than this multiple of the search's error.
 ACCEPTED_ERROR = 1.05
+# Factors explain the image if they miss it by no more than this multiple of the noise, or share of the peak.
+NOISE_MISFIT = 1.5
+PEAK_MISFIT = 0.008
 
 UNSUITED = (
-    "phase-gradient does not suit this image, which is returned unchanged: it needs a bright object that lies "
-    "wholly in the frame, blur included, on a dark ground. For a crop of a larger scene, use another method."
+    "phase-gradient does not suit this image, which is returned unchanged: it needs a bright, sharp-edged "
+    "object that lies wholly in the frame, blur included, on a dark ground. For a crop of a larger scene, "
+    "use another method."
+)
+TOO_SOFT = (
+    "phase-gradient does not suit this image, which is returned unchanged: the outline of what is bright "
+    "fades too slowly. Either the object has no sharp edge, or the blur is wider than psf_size or 25 pixels."
+)
+NO_BLUR = (
+    "No blur was found at the object's outline, so the image is returned unchanged. "
+    "If that outline is only a frame around a crop, phase-gradient does not suit the image."
 )
 UNEXPLAINED = (
-    "The object and PSF that were found do not explain the image, and cannot be trusted. "
-    "Check psf_size, and that the whole object lies on an even, dark ground."
+    "The object and PSF that were found do not explain the image, and cannot be trusted. Check psf_size: "
+    "the method does not suit an image unless a whole, sharp-edged object lies on an even, dark ground."
 )
 
 
@@ -67,9 +82,7 @@ class PhaseGradient(unblur.Deconvolver):
     summary = "Factors an object on a dark ground into its sharp image and the PSF"
     suits = "A sharp-edged object that lies wholly in the frame on a dark ground: a planet, a bead, a cell"
     does_not_suit = "A crop of a larger scene, such as an ordinary photo; a PSF over 25 pixels wide"
-    reference = (
-        "Uchino, Suetake and Sakano, Blind deconvolution by using phase spectral constraints and natural gradient"
-    )
+    reference = "Uchino, Suetake and Sakano, Blind deconvolution by using phase spectral constraints and natural gradient"
     interface_version = 1
     takes = unblur.Takes(min_side=8)
     Options = PhaseGradientOptions
@@ -79,38 +92,61 @@ class PhaseGradient(unblur.Deconvolver):
         known_phase, support = _checked_phase(options, grey.shape), _checked_support(options, grey.shape)
         yield unblur.Step(done=0)
         outline = Outline.of(grey)
-        if not outline.is_whole_object(observation.psf_size):
-            return unblur.Estimate(psf=psf.identity(observation.psf_size or (1, 1)), notes=[UNSUITED])
-        _check_size(outline.lit if support is None else outline.lit | support, known_phase)
         supports = Supports(outline=outline, psf_size=observation.psf_size, support=support)
+        if refusal := _refusal(supports):
+            return unblur.Estimate(psf=psf.identity(observation.psf_size or (1, 1)), notes=[refusal])
+        _check_size(outline.lit if support is None else outline.lit | support, known_phase)
 
         if options.variant == "refined" and options.descent == "natural" and known_phase is None:
             quotient = yield from settle(supports, rng, meter)
-            problem = quotient.problem
-            factors = yield from _with_searched_phase(quotient, options, rng, meter)
+            problem = quotient.outlined_problem()
+            factors = yield from _with_searched_phase(problem, quotient, options, rng, meter)
         else:
             size = supports.likeliest_size()
             if observation.psf_size is None:
-                size = (yield from settle(supports, rng, meter)).problem.psf_shape
-            problem = supports.problem(size, exact=not outline.is_noisy, whole_frame=known_phase is not None)
+                # The edges give the size only to a pixel or so; exact factors confirm it.
+                exact = yield from exact_factors(supports, rng, meter)
+                size = size if exact is None else exact.psf.shape
+            problem = supports.fixed_problem(size, whole_frame=known_phase is not None)
             factors = yield from _without_search(problem, known_phase, options, rng, meter)
 
+        is_anchored = support is not None or known_phase is not None
+        taps, shift = _final_psf(factors.psf, observation.psf_size, is_anchored=is_anchored)
+        sharp = ndimage.shift(problem.in_frame(factors.sharp, grey.shape), -shift, order=0)
+        tolerance = max(NOISE_MISFIT * outline.noise, PEAK_MISFIT * problem.peak)
         return unblur.Estimate(
-            psf=psf.with_shape(factors.psf, observation.psf_size or factors.psf.shape),
-            image=problem.in_frame(factors.sharp, grey.shape) + outline.ground,
+            psf=taps,
+            image=sharp + outline.ground,
             details={
                 "psf_extent": factors.psf.shape,
                 "support_pixels": int(problem.support.sum()),
                 "ground": outline.ground * observation.gain,
                 "misfit": factors.misfit * observation.gain,
             },
-            notes=[UNEXPLAINED] if factors.misfit > tolerance(outline, problem) else [],
+            notes=[UNEXPLAINED] if factors.misfit > tolerance else [],
         )
 
     def example(self) -> unblur.Example:
         from unblur_phase_gradient._example import blurred_planet
 
         return blurred_planet()
+
+
+def _refusal(supports: Supports) -> str | None:
+    """Why the image is best left as it is."""
+    if not supports.outline.is_whole_object(supports.psf_size):
+        return UNSUITED
+    if supports.is_too_soft:
+        return TOO_SOFT
+    return NO_BLUR if max(supports.measured_size()) == 1 else None
+
+
+def _final_psf(taps: Array, size: tuple[int, ...] | None, *, is_anchored: bool) -> tuple[Array, Array]:
+    """The PSF at the caller's size and its shift: centred, unless the caller has fixed the object's place."""
+    if is_anchored:
+        return psf.with_shape(taps, size or taps.shape), np.zeros(2, int)
+    roomy = tuple(taps.shape + 2 * np.abs(centring_shift(taps)))
+    return centred(psf.with_shape(taps, size or roomy), spared=EXACT)
 
 
 def _rounds(options: PhaseGradientOptions, problem: Problem) -> int:
@@ -125,9 +161,13 @@ def _from_random_start(
 
 
 def _with_searched_phase(
-    quotient: Quotient, options: PhaseGradientOptions, rng: np.random.Generator, meter: Meter
+    problem: Problem,
+    quotient: Quotient,
+    options: PhaseGradientOptions,
+    rng: np.random.Generator,
+    meter: Meter,
 ) -> Generator[unblur.Step, None, Factors]:
-    problem, rounds = quotient.problem, _rounds(options, quotient.problem)
+    rounds = _rounds(options, problem)
     loop = Loop(problem=problem, phase=np.angle(quotient.spectrum), smoothing=quotient.smoothing)
     searched = loop.factors(problem.project_object(quotient.image), quotient.psf)
     if rounds >= FEWEST_ROUNDS_FROM_RANDOM:
@@ -138,7 +178,11 @@ def _with_searched_phase(
 
 
 def _without_search(
-    problem: Problem, phase: Array | None, options: PhaseGradientOptions, rng: np.random.Generator, meter: Meter
+    problem: Problem,
+    phase: Array | None,
+    options: PhaseGradientOptions,
+    rng: np.random.Generator,
+    meter: Meter,
 ) -> Generator[unblur.Step, None, Factors]:
     """The loop alone: with the caller's phase, with that of error reduction, or with none."""
     rounds = _rounds(options, problem)

@@ -1,6 +1,7 @@
 """Where the blurred object lies on its ground, and what that says of the sharp object and the PSF."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -23,7 +24,12 @@ FADE_DEPTH = 5
 DIM = 0.05
 # An edge's ramp ends where its slope falls to this share of the steepest so far.
 RAMP_END = 0.2
+# It cannot end before this share of the height, since rounding makes steps of its faint foot.
+RAMP_FOOT = 0.1
 LONGEST_RAMP = 64
+# Levels that are whole multiples of a step above this share of the peak were rounded, as in a 16-bit file.
+FINEST_STEP = 1e-5
+STEP_TOLERANCE = 0.05
 
 
 def _from_each_side(image: Array) -> list[Array]:
@@ -69,6 +75,27 @@ class Outline:
         lit = (np.bincount(pieces.ravel()) >= SMALLEST_PIECE)[pieces] & (pieces > 0)
         return cls(ground=ground, noise=noise, is_noisy=bool(bare) and noise > rounding, light=light, lit=lit)
 
+    @cached_property
+    def box(self) -> tuple[slice, ...]:
+        return bounding_box(self.lit)
+
+    @cached_property
+    def filled(self) -> Mask:
+        """The lit pixels and the dark ones that they enclose."""
+        filled = np.zeros_like(self.lit)
+        filled[self.box] = ndimage.binary_fill_holes(self.lit[self.box])
+        return filled
+
+    @property
+    def may_be_exact(self) -> bool:
+        """Whether neither noise nor rounding to whole levels is seen, so that exact factors may exist."""
+        steps = np.diff(np.unique(self.light[self.box]))
+        if self.is_noisy or not steps.size:
+            return False
+        multiples = steps / steps.min()
+        is_rounded = np.quantile(np.abs(multiples - multiples.round()), 0.9) < STEP_TOLERANCE
+        return not (is_rounded and steps.min() > FINEST_STEP)
+
     def is_whole_object(self, psf_size: tuple[int, ...] | None) -> bool:
         """Whether something is brighter than the ground, and fades before every border."""
         if not self.lit.any() or -self.light.min() > self.light.max():
@@ -81,12 +108,13 @@ class Outline:
                 return False
         return True
 
+    @cached_property
     def ramp_size(self) -> tuple[int, ...]:
         """The PSF size that turns a sharp outline into the ramps seen at this one.
 
         A ramp's slope is the PSF's profile, so its mean depths from opposite sides sum to the size less 1.
         """
-        box = bounding_box(self.lit)
+        box = self.box
         sides = zip(_from_each_side(self.light[box]), _from_each_side(self.lit[box]), strict=True)
         top, bottom, left, right = (_mean_ramp_depth(light, lit) for light, lit in sides)
         return round(top + bottom) + 1, round(left + right) + 1
@@ -94,16 +122,10 @@ class Outline:
     def box_support(self, psf_shape: tuple[int, ...]) -> Mask:
         """The box that a PSF of this shape spreads over the blurred object's box."""
         support = np.zeros_like(self.lit)
-        spans = zip(bounding_box(self.lit), psf_shape, strict=True)
-        support[tuple(slice(span.start + n // 2, max(span.stop - (n - 1) // 2, 0)) for span, n in spans)] = True
-        return support
-
-    def tight_support(self, psf_shape: tuple[int, ...]) -> Mask:
-        """The pixels that a round PSF of this shape would keep within the blurred outline."""
-        down, across = np.ix_(*((np.arange(n) - (n - 1) / 2) / (n / 2) for n in psf_shape))
-        box = bounding_box(self.lit)
-        support = self.box_support(psf_shape)
-        support[box] &= ndimage.binary_erosion(ndimage.binary_fill_holes(self.lit[box]), down**2 + across**2 <= 1)
+        spans = zip(self.box, psf_shape, strict=True)
+        support[tuple(slice(span.start + n // 2, max(span.stop - (n - 1) // 2, 0)) for span, n in spans)] = (
+            True
+        )
         return support
 
 
@@ -114,7 +136,9 @@ def _mean_ramp_depth(light: Array, lit: Mask) -> float:
     # Only the leading columns meet the outline squarely.
     columns = columns[starts[columns] <= np.quantile(starts[columns], 1 / 3)]
     rows = starts[columns] + np.arange(min(LONGEST_RAMP, len(light) // 2 + 1))[:, None]
-    slopes = np.diff(light[np.minimum(rows, len(light) - 1), columns].mean(axis=1), prepend=0)
-    ended = np.append(slopes < RAMP_END * np.maximum.accumulate(slopes), True)
+    profile = light[np.minimum(rows, len(light) - 1), columns].mean(axis=1)
+    slopes = np.diff(profile, prepend=0)
+    has_risen = np.maximum.accumulate(profile) > RAMP_FOOT * profile.max()
+    ended = np.append(has_risen & (slopes < RAMP_END * np.maximum.accumulate(slopes)), True)
     ramp = slopes[: ended.argmax()]
-    return float(np.average(np.arange(len(ramp)), weights=ramp))
+    return float(np.average(np.arange(len(ramp)), weights=ramp.clip(0)))

@@ -23,6 +23,8 @@ class Problem:
     psf_shape: tuple[int, ...]
     place: tuple[slice, ...]
     """The part of the frame that lies at the grid's start."""
+    least_light: Array | float = 0.0
+    """Within the support, a pixel that is darker than this is ground too."""
 
     @classmethod
     def around(cls, light: Array, support: Mask, psf_shape: tuple[int, ...]) -> "Problem":
@@ -56,6 +58,11 @@ class Problem:
     def roughness(self) -> Array:
         """What each frequency of the object is penalised by under noise; about 1 at the highest."""
         return fourier.gradient_power(self.grid).astype(float) / 8
+
+    @cached_property
+    def floor(self) -> Array:
+        """Light below this level does not belong to the object."""
+        return np.where(self.support, self.least_light, np.inf)
 
     @cached_property
     def tap_offsets(self) -> tuple[Array, ...]:

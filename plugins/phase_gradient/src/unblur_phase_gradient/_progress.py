@@ -1,6 +1,6 @@
 """Counting work, so that a run is bounded and can report progress without a clock."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import TypeVar
 
 import unblur
@@ -21,16 +21,21 @@ class Meter:
         self.spent = 0
         self._reported = -WORK_A_STEP
 
+    def count(self, work: int, psf: Array | None) -> Iterator[unblur.Step]:
+        """Add to the work done, and yield a step if one is due."""
+        self.spent += work
+        if self.spent - self._reported >= WORK_A_STEP:
+            self._reported = self.spent
+            yield unblur.Step(done=self.spent / (self.spent + USUAL_WORK), psf=psf)
+
     def run(
-        self, solver: Generator[Array | None, None, T], problem: Problem, extra_work: int = 0
+        self, solver: Generator[Array | None, None, T], problem: Problem
     ) -> Generator[unblur.Step, None, T]:
+        """Run a solver that yields its PSF after each round."""
         while True:
             try:
                 psf = next(solver)
             except StopIteration as stop:
                 result: T = stop.value
                 return result
-            self.spent += problem.blurred.size + extra_work
-            if self.spent - self._reported >= WORK_A_STEP:
-                self._reported = self.spent
-                yield unblur.Step(done=self.spent / (self.spent + USUAL_WORK), psf=psf)
+            yield from self.count(problem.blurred.size, psf)

@@ -9,7 +9,9 @@ from unblur.numerics import Array
 from unblur_phase_gradient._problem import Problem
 
 
-def error_reduction(problem: Problem, num_iter: int, rng: np.random.Generator) -> Generator[None, None, Array]:
+def error_reduction(
+    problem: Problem, num_iter: int, rng: np.random.Generator
+) -> Generator[None, None, Array]:
     """The object's phase modulo pi, if the retrieval lands on the object blurred by the flipped PSF.
 
     That twin has the spectrum ``F conj(H)``, and its product with ``G = F H`` has twice the phase of ``F``.

@@ -1,5 +1,7 @@
 """The inverse filter of eqs. 22 and 29, and its application to the image."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import ndimage
 
@@ -40,6 +42,11 @@ class Equaliser:
         # The root in eq. 29 is the deviation of the filter's output.
         return np.asarray(restored / (restored.std() or 1))
 
+    @cached_property
+    def at_zero_phase(self) -> Array:
+        """The restoration that second-order statistics alone give."""
+        return self.restore_with_phase(np.ones(1))
+
     def restore_with_phase(self, phase: Array) -> Array:
-        """The same, for the blur that has this phase and the magnitude that eq. 24 implies."""
+        """`restore`, for the blur that has this phase and the magnitude that eq. 24 implies."""
         return self.restore(phase * np.sqrt(self.autocorrelation) * self.signal_share)

@@ -13,6 +13,19 @@ from unblur_super_exponential._equaliser import Equaliser
 
 # Whitening spreads the PSF by a few pixels, which its phase needs.
 PHASE_MARGIN = 4
+# The paper's number of rounds.
+ROUNDS = 8
+# A phase that beats zero phase by fewer standard errors than this was fitted to chance.
+PLAUSIBLE = 2.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Phase:
+    """The phase of the blur's transfer function, at unit magnitude."""
+
+    values: Array
+    lead: float
+    """By how many standard errors its restoration has more skew or kurtosis than that at zero phase."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +35,7 @@ class Iteration:
     equaliser: Equaliser
     cumulants: Cumulants
     shape: tuple[int, ...]
-    num_iter: int
+    num_iter: int | None
     symmetric: bool
 
     def _blur(self, restored: Array, shape: tuple[int, ...]) -> Array:
@@ -30,33 +43,47 @@ class Iteration:
         taps = _taps.best_window(lags, shape)
         return _taps.symmetrised(taps) if self.symmetric else taps
 
-    def _step(self, number: int, taps: Array) -> unblur.Step:
-        return unblur.Step(done=(number + 1) / self.num_iter, psf=psf.normalise(psf.with_shape(taps, self.shape)))
+    def _step(self, done: float, taps: Array) -> unblur.Step:
+        return unblur.Step(done=done, psf=psf.normalise(psf.with_shape(taps, self.shape)))
 
     def find_psf(self) -> Generator[unblur.Step, None, Array]:
         """As printed: the cross-cumulant itself is the PSF."""
-        restored = self.equaliser.unfiltered()
-        for number in range(self.num_iter):
+        restored, rounds = self.equaliser.unfiltered(), self.num_iter or ROUNDS
+        for number in range(1, rounds + 1):
             taps = psf.normalise(self._blur(restored, self.shape))
             restored = self.equaliser.restore(fourier.transfer_function(taps, self.equaliser.filter_grid))
-            yield self._step(number, taps)
+            yield self._step(number / rounds, taps)
         return taps
 
-    def find_phase(self) -> Generator[unblur.Step, None, Array | None]:
-        """Refined: the cross-cumulant gives only the phase. `None` if it does no better than zero phase."""
-        restored = self.equaliser.unfiltered()
-        for number in range(self.num_iter):
+    def find_phase(self) -> Generator[unblur.Step, None, Phase]:
+        """Refined: the cross-cumulant gives only the phase.
+
+        Taps of equal height hold the iteration back, so a phase that shows promise gets twice the rounds.
+        """
+        starts = self.equaliser.unfiltered(), self.equaliser.at_zero_phase
+        blurred, plain = map(self._contrast, starts)
+        # A start that is nearly Gaussian gives the iteration nothing to hold on to.
+        restored = starts[significance(blurred) < min(SIGNIFICANT, significance(plain))]
+        rounds = self.num_iter or 2 * ROUNDS
+        for number in range(1, rounds + 1):
             taps = self._blur(restored, tuple(side + PHASE_MARGIN for side in self.shape))
-            phase = _taps.phase_of(taps, self.equaliser.filter_grid)
-            restored = self.equaliser.restore_with_phase(phase)
-            yield self._step(number, taps)
-        found, plain = map(self.cumulants.contrast, (restored, self.equaliser.restore_with_phase(np.ones(1))))
-        gain = found * np.sign(found.mean()) - plain * np.sign(plain.mean())
-        return phase if significance(gain) > SIGNIFICANT else None
+            values = _taps.phase_of(taps, self.equaliser.filter_grid)
+            restored = self.equaliser.restore_with_phase(values)
+            yield self._step(number / rounds, taps)
+            if number in (self.num_iter or ROUNDS, rounds):
+                phase = Phase(values=values, lead=significance(self._contrast(restored) - plain))
+                if phase.lead < PLAUSIBLE:
+                    break
+        return phase
+
+    def _contrast(self, restored: Array) -> Array:
+        """Each block's skew or kurtosis, with the sign that makes their mean positive."""
+        contrast = self.cumulants.contrast(restored)
+        return np.asarray(contrast * np.sign(contrast.mean()))
 
 
 def choose_order(equaliser: Equaliser, cumulants: Cumulants) -> int:
     """3, unless the scene's skew is in doubt and its kurtosis is far less so."""
-    restored = equaliser.restore_with_phase(np.ones(1))
+    restored = equaliser.at_zero_phase
     skew, kurtosis = (abs(significance(replace(cumulants, order=n).contrast(restored))) for n in (3, 4))
     return 4 if skew < min(SIGNIFICANT, kurtosis / 2) else 3

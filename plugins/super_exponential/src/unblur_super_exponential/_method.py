@@ -10,13 +10,15 @@ import unblur
 from unblur.numerics import Array, psf
 from unblur.numerics.regions import busiest_regions
 from unblur_super_exponential import _sizes, _taps
-from unblur_super_exponential._cumulants import Cumulants
+from unblur_super_exponential._cumulants import SIGNIFICANT, Cumulants
 from unblur_super_exponential._equaliser import Equaliser
-from unblur_super_exponential._identify import Iteration, choose_order
+from unblur_super_exponential._identify import PLAUSIBLE, Iteration, Phase, choose_order
 from unblur_super_exponential._spectrum import SpectrumModel, fit_spectrum, noise_level, power_spectrum
 
 # With more of its energy negative or outside the window, the estimate is not a PSF's.
 DOUBTFUL_MISFIT = 0.15
+# With less, a phase that is only plausible has given a real PSF; a chance one leaves 0.14 or more.
+CLEAN_MISFIT = 0.08
 # With a log spectrum further than this from the model's, the blur is not smooth.
 DOUBTFUL_RESIDUAL = 0.7
 # Small blocks keep the scene's correlation out of the printed estimate. The refined one needs blocks
@@ -30,7 +32,12 @@ class SuperExponentialOptions(unblur.Options):
         description="'paper' takes the PSF from the cumulants alone; 'refined' takes its magnitude "
         "from the autocorrelation.",
     )
-    num_iter: int = Field(8, ge=1, le=1000, description="Rounds of the iteration.")
+    num_iter: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="Rounds of the iteration. Automatic: 8, and for 'refined' 8 more if they find a phase.",
+    )
     whiten: bool | None = Field(
         None,
         description="Take out the scene's own correlation with an autoregressive model. "
@@ -76,7 +83,9 @@ class SuperExponential(unblur.Deconvolver):
         model = fit_spectrum(power, noise) if whiten else SpectrumModel()
         equaliser = Equaliser(image, power, noise, model)
         margin = max(shape) // 2
-        block_size = _sizes.block_size(options.block_size or BLOCK_SIZES[options.variant], margin, image.shape)
+        block_size = _sizes.block_size(
+            options.block_size or BLOCK_SIZES[options.variant], margin, image.shape
+        )
         cumulants = Cumulants(order=3, block_size=block_size, margin=margin, balanced=refined)
         order = options.cumulant_order or (choose_order(equaliser, cumulants) if refined else 3)
         iteration = Iteration(
@@ -92,9 +101,9 @@ class SuperExponential(unblur.Deconvolver):
             phase = yield from iteration.find_phase()
             as_white = np.sqrt(np.maximum(power - noise**2, 0))
             magnitudes = [model.blur_magnitude(power, noise), as_white] if whiten else [as_white]
-            taps, misfit = _with_best_magnitude(magnitudes, phase, shape)
-            details |= {"zero_phase": phase is None, "misfit": misfit}
-            if misfit > DOUBTFUL_MISFIT or (phase is None and model.residual > DOUBTFUL_RESIDUAL):
+            taps, misfit, is_zero_phase = _best_psf(magnitudes, phase, shape)
+            details |= {"zero_phase": is_zero_phase, "misfit": misfit}
+            if misfit > DOUBTFUL_MISFIT or (is_zero_phase and model.residual > DOUBTFUL_RESIDUAL):
                 notes.append(
                     "The PSF fits the image's statistics poorly and cannot be trusted. "
                     "The method needs a textured scene and a smooth blur that fits in psf_size."
@@ -121,12 +130,13 @@ def _standardised_region(grey: Array) -> Array:
     return np.asarray((region - region.mean()) / region.std(), np.float32)
 
 
-def _with_best_magnitude(
-    magnitudes: list[Array], phase: Array | None, shape: tuple[int, ...]
-) -> tuple[Array, float]:
-    """The PSF and its misfit. A scene model that took part of the blur shows as negative taps."""
-    if phase is None:
-        # At zero phase nothing tells the blur's tails from the scene's correlation: the first stands.
-        return _taps.from_transfer_function(magnitudes[0], shape)
-    fits = (_taps.from_transfer_function(magnitude * phase, shape) for magnitude in magnitudes)
-    return min(fits, key=lambda fit: fit[1])
+def _best_psf(magnitudes: list[Array], phase: Phase, shape: tuple[int, ...]) -> tuple[Array, float, bool]:
+    """The PSF, its misfit, and whether its phase was left at zero."""
+    if phase.lead >= PLAUSIBLE:
+        # A scene model that took part of the blur shows as negative taps.
+        fits = (_taps.from_transfer_function(magnitude * phase.values, shape) for magnitude in magnitudes)
+        taps, misfit = min(fits, key=lambda fit: fit[1])
+        if phase.lead > SIGNIFICANT or misfit < CLEAN_MISFIT:
+            return taps, misfit, False
+    # At zero phase nothing tells the blur's tails from the scene's correlation: the first stands.
+    return *_taps.from_transfer_function(magnitudes[0], shape), True

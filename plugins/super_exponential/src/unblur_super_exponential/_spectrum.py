@@ -121,7 +121,11 @@ def fit_spectrum(power: Array, noise: float) -> SpectrumModel:
     radius = np.hypot(*_frequencies(shape))
     gradients = power * np.maximum(fourier.gradient_power(shape), 0.1)
     used = (radius > LOWEST_FREQUENCY * 2 * np.pi / len(power)) & (radius < HIGHEST_FREQUENCY)
-    used &= (gradients > FITTED_RANGE * gradients.max()) & (above_noise(power, noise) > 0) & (power > 2 * noise**2)
+    used &= (
+        (gradients > FITTED_RANGE * gradients.max())
+        & (above_noise(power, noise) > 0)
+        & (power > 2 * noise**2)
+    )
     if used.sum() < FEWEST_FREQUENCIES:
         return SpectrumModel()
     # Each octave has four times the frequencies of the one below, and should not drown it.

@@ -1,0 +1,139 @@
+"""phase-gradient on its paper's experiment, and with noise, a wider frame and round objects."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+import unblur
+from benchmarks.harness import parser, seconds, standard_image, write_table
+from benchmarks.scores import psf_similarity, with_noise
+from unblur.numerics import Array
+
+PAGE = "methods/phase-gradient.md"
+IMAGES = ("lena", "barbara", "cameraman")
+SIDE, PSF_SIZE = 64, (7, 5)
+MARGINS = [(side // 2, side // 2) for side in PSF_SIZE]
+STARTS, FAILING_STARTS, OTHER_STARTS = 30, 10, 5
+NOT_PRINTED = "-"
+
+Trial = Callable[[Array, int], float]
+
+
+def shrunk(image: Array) -> Array:
+    step = len(image) // SIDE
+    return image.reshape(SIDE, step, SIDE, step).mean(axis=(1, 3))
+
+
+def random_psf(seed: int) -> Array:
+    taps = np.random.default_rng(seed).random(PSF_SIZE)
+    return taps / taps.sum()
+
+
+def restore(blurred: Array, **keywords: Any) -> unblur.Result:
+    return unblur.deconvolve(blurred, method="phase-gradient", **{"psf_size": PSF_SIZE} | keywords)
+
+
+def error(
+    sharp: Array,
+    seed: int,
+    *,
+    snr: float | None = None,
+    frame: int = 0,
+    true_phase: bool = False,
+    untouched: bool = False,
+    **keywords: Any,
+) -> float:
+    """The RMSE over the object after one start."""
+    rng = np.random.default_rng(seed + STARTS)
+    blurred = np.pad(with_noise(signal.convolve(sharp, random_psf(seed)), snr, rng), frame)
+    if true_phase:
+        keywords["phase"] = np.angle(np.fft.fft2(np.pad(sharp, MARGINS))) % np.pi
+    image = blurred if untouched else restore(blurred, rng=seed, **keywords).image
+    place = tuple(slice(frame + before, frame + before + SIDE) for before, _ in MARGINS)
+    return float(np.sqrt(np.mean((image[place] - sharp) ** 2)))
+
+
+def mean_errors(objects: list[Array], trial: Trial, starts: int) -> list[str]:
+    return [f"{np.mean([trial(sharp, seed) for seed in range(starts)]):.1e}" for sharp in objects]
+
+
+def paper(objects: list[Array]) -> None:
+    def row(label: str, starts: int, **keywords: Any) -> list[object]:
+        return [label, starts, *mean_errors(objects, partial(error, **keywords), starts)]
+
+    rows = [
+        row("The blurred input", STARTS, untouched=True),
+        ["Printed: the proposed method", STARTS, "3.5e-03", "1.4e-03", NOT_PRINTED],
+        row("The default, blind", STARTS),
+        row("The loop alone, given the true phase modulo pi", STARTS, true_phase=True, variant="paper"),
+        row('`variant="paper"`, blind', FAILING_STARTS, variant="paper"),
+        ["Printed: the baseline", STARTS, "1.3e-01", "1.3e-01", NOT_PRINTED],
+        row('`descent="plain"`', FAILING_STARTS, descent="plain"),
+    ]
+    write_table(PAGE, "paper", ["Mean RMSE", "Starts", *map(str.title, IMAGES)], rows)
+
+
+def conditions(objects: list[Array]) -> None:
+    cases: dict[str, dict[str, Any]] = {
+        "In a dark frame 40 pixels wider on each side": {"frame": 40},
+        "No `psf_size`": {"psf_size": None},
+        "Noise at 40 dB": {"snr": 40},
+        "Noise at 30 dB": {"snr": 30},
+    }
+    rows = [
+        [label, *mean_errors(objects, partial(error, **case), OTHER_STARTS)] for label, case in cases.items()
+    ]
+    write_table(PAGE, "conditions", ["Mean RMSE", *map(str.title, IMAGES)], rows)
+
+
+def round_objects(objects: list[Array]) -> None:
+    down, across = np.indices((96, 96))
+    radius = np.hypot(down - 47.3, across - 48.2)
+    limb = np.clip(30 - radius, 0, 1) * (1 + np.sqrt(np.clip(1 - (radius / 30) ** 2, 0, 1))) / 2
+    beads = ((1, 30, 30, 6), (0.6, 60, 40, 9), (0.8, 40, 70, 4))
+    scenes = {
+        "A banded planet, darker at its limb": limb * (0.8 + 0.2 * np.sin(down / 2)),
+        "A disc of Lena": np.pad(objects[0], 16) * (radius < 30),
+        "Three beads": sum(level * (np.hypot(down - y, across - x) < r) for level, y, x, r in beads),
+    }
+    psfs = {
+        "Random, 7x5": random_psf(0),
+        "Shake, 9x9": unblur.psf_models.shake(9, 3),
+        "Gaussian, deviation 1.4": unblur.psf_models.gaussian(1.4),
+    }
+
+    def cell(sharp: Array, psf: Array) -> str:
+        blurred = with_noise(signal.convolve(sharp, psf, "same"), 40, np.random.default_rng(0))
+        result = restore(blurred, psf_size=psf.shape)
+        before, after = (
+            np.sqrt(np.mean((image - sharp)[sharp > 0] ** 2)) for image in (blurred, result.image)
+        )
+        return f"{before:.3f}, {after:.3f}, {psf_similarity(result.psf, psf):.2f}"
+
+    rows = [[name, *(cell(sharp, psf) for psf in psfs.values())] for name, sharp in scenes.items()]
+    write_table(PAGE, "round", ["", *psfs], rows)
+
+
+def speed(objects: list[Array]) -> None:
+    rows = [
+        [label, *(f"{seconds(partial(error, sharp, 0, snr=snr), 2):.1f}" for sharp in objects)]
+        for label, snr in (("No noise", None), ("Noise at 40 dB", 40))
+    ]
+    write_table(PAGE, "speed", ["Seconds", *map(str.title, IMAGES)], rows)
+
+
+def main() -> None:
+    tables = {"paper": paper, "conditions": conditions, "round": round_objects, "speed": speed}
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", choices=tables, help="make one table")
+    chosen = arguments.parse_args()
+    objects = [shrunk(standard_image(chosen.data, name)) for name in IMAGES]
+    for name in [chosen.only] if chosen.only else tables:
+        tables[name](objects)
+
+
+if __name__ == "__main__":
+    main()

@@ -7,8 +7,11 @@ from pathlib import Path
 MAX_PIXELS = 2**31
 """Values (pixels times samples, planes and channels) held in memory at once.
 
-Over three times a 200-megapixel colour photo. Data that is read piece by piece has no such limit.
+Over three times a 200-megapixel colour photo.
 """
+
+MAX_PIECEWISE_PIXELS = 2**42
+"""Values in a file that is read piece by piece: 8 TB at 16 bits. The list of pieces must fit in memory."""
 
 MAX_PSF_SIDE = 4096
 """Pixels along one axis of a PSF. A measured PSF may come as a whole camera frame."""

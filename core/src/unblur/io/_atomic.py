@@ -33,6 +33,16 @@ def check_folder_is_writable(path: Path) -> None:
     probe.unlink()
 
 
+def check_room(path: Path, needed: int) -> None:
+    """Refuse a file that would fill the disk, before hours of work go into it."""
+    free = shutil.disk_usage(path.parent).free
+    if 0 < free < needed:  # Some network drives report 0 whatever they have.
+        raise UnblurError(
+            f"it needs {needed / 1e9:.3g} GB, and its disk has {free / 1e9:.3g} GB free. "
+            "Free some space, or choose another place."
+        )
+
+
 def remove_leftovers(path: Path) -> None:
     """Delete what killed runs left of this same output, which may be gigabytes."""
     for leftover in path.parent.glob(f"{_prefix(path)}*.partial"):

@@ -1,4 +1,4 @@
-"""A pydicom decoding plugin for the kinds of JPEG that Pillow lacks, through imagecodecs."""
+"""A pydicom decoding plugin, through imagecodecs, for the kinds of JPEG that Pillow cannot always read."""
 
 from typing import Any
 
@@ -6,12 +6,10 @@ import imagecodecs
 from pydicom import uid
 
 _JPEG = (uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1)
-_HIGH_THROUGHPUT = (uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL)
+_JPEG_2000 = (uid.JPEG2000, uid.JPEG2000Lossless, uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL)
 
 # pydicom asks a plugin's module for this name and for `is_available`.
-DECODER_DEPENDENCIES = dict.fromkeys(
-    (*_JPEG, *uid.JPEGLSTransferSyntaxes, *_HIGH_THROUGHPUT), ("imagecodecs",)
-)
+DECODER_DEPENDENCIES = dict.fromkeys((*_JPEG, *uid.JPEGLSTransferSyntaxes, *_JPEG_2000), ("imagecodecs",))
 
 
 def is_available(syntax: str) -> bool:
@@ -23,7 +21,7 @@ def decode_frame(packed: bytes, runner: Any) -> bytes:
         # The same space in and out: pydicom converts the colours, as the DICOM header says.
         space = "RGB" if runner.samples_per_pixel == 3 else None
         frame = imagecodecs.jpeg8_decode(packed, colorspace=space, outcolorspace=space)
-    elif runner.transfer_syntax in _HIGH_THROUGHPUT:
+    elif runner.transfer_syntax in _JPEG_2000:
         frame = imagecodecs.jpeg2k_decode(packed)
     else:
         frame = imagecodecs.jpegls_decode(packed)

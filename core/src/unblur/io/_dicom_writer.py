@@ -19,8 +19,10 @@ _LONGEST_SIDE = 2**16 - 1
 _MOST_VALUES = 2**31 - 1  # An element's length has 32 bits, and a value takes two bytes.
 _MICROMETRES_PER_MM = 1000
 # Keywords with one of these in them describe the stored values, and would be false of others.
-_STALE = ("PaletteColorLookupTable", "ImagePixelValue", "PixelValueInSeries", "PixelPadding", "ModalityLUTSequence",
-          "ExtendedOffsetTable", "IconImageSequence", "DoseGridScaling", "DigitalSignatures")  # fmt: skip
+_STALE = (
+    "PaletteColorLookupTable", "ImagePixelValue", "PixelValueInSeries", "PixelPadding", "ModalityLUTSequence",
+    "ExtendedOffsetTable", "IconImageSequence", "DoseGridScaling", "DigitalSignatures",
+)  # fmt: skip
 
 
 def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
@@ -84,8 +86,9 @@ def _derived(source: Dataset, output: Output) -> Dataset:
     image_type = np.atleast_1d(source.get("ImageType") or ()).tolist()
     dataset.ImageType = ["DERIVED", "SECONDARY", *image_type[2:]]
     dataset.DerivationDescription = "Written by unblur"
-    # The slices of one series, restored one by one with one method, stay one series.
-    made_from = [str(source.get("SeriesInstanceUID")), _record.KEY, str((output.record or {}).get("method"))]
+    # The slices of one series, restored one by one with the same settings, stay one series.
+    settings = {key: (output.record or {}).get(key) for key in ("version", "method", "options")}
+    made_from = [str(source.get("SeriesInstanceUID") or uid.generate_uid()), _record.to_text(settings)]
     dataset.SeriesInstanceUID = uid.generate_uid(entropy_srcs=made_from)
     if source.get("SOPInstanceUID"):
         original = Dataset()
@@ -97,7 +100,8 @@ def _derived(source: Dataset, output: Output) -> Dataset:
 
 def _set_pixels(dataset: Dataset, output: Output) -> None:
     stored, slope, intercept = output.data, 1.0, 0.0
-    if output.dtype.kind == "f" or output.dtype.itemsize > 2:
+    # Most kinds of DICOM image allow 16 bits; more are written only where the input had them.
+    if output.dtype.kind == "f" or 8 * output.dtype.itemsize > max(dataset.get("BitsAllocated", 0), 16):
         dtype, slope, intercept = _quantisation(output)
         stored = convert(output.data, dtype, output.tally, intercept, 1 / slope)
         output.notes.append(

@@ -17,7 +17,7 @@ _LONGEST_DETAIL = 160  # Characters of a library's own message; some quote the w
 class _Silence(logging.Filter):
     """Holds back warnings and the libraries' logs while any thread reads or writes.
 
-    Warning filters belong to the process, so the first thread in sets them and the last one out restores them.
+    Warning filters belong to the process, so the first thread in sets them and the last restores them.
     """
 
     def __init__(self) -> None:

@@ -19,7 +19,7 @@ from unblur.io._source import Source
 _RECORD, _AXES = _record.KEY.upper(), "UNBLURAX"
 # These describe the stored values, and would be false of others.
 _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", _RECORD, _AXES)
-# FITS has signed words and unsigned bytes. For each BITPIX: its type, and the BZERO that gives the other sign.
+# FITS has signed words and unsigned bytes. For each BITPIX: its type, and the BZERO of the other sign.
 _INTEGERS = {
     8: ("uint8", -(2**7), "int8"),
     16: ("int16", 2**15, "uint16"),

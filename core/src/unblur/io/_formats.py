@@ -34,6 +34,8 @@ class Format:
     """The pixel types that it holds, narrowest first; empty for all."""
     piecewise: bool = False
     """Whether a dask array is written without gathering it."""
+    compressed: bool = False
+    """Whether a written file may be smaller than its pixels."""
 
     def load(self, module: str) -> ModuleType:
         """Import the reader or the writer, or say which extra is missing."""
@@ -51,11 +53,11 @@ DICOM = Format(name="DICOM", suffixes=(".dcm", ".dicom"), signature=rb".{128}DIC
                reader="_dicom_reader", writer="_dicom_writer", needs=("pydicom",),
                holds=("spacing", "dicom", "record"))
 PNG = Format(name="PNG", suffixes=(".png",), signature=rb"\x89PNG\r\n\x1a\n",
-             reader="_png", writer="_png", holds=_PHOTO, types=("uint8", "uint16"))
+             reader="_png", writer="_png", holds=_PHOTO, types=("uint8", "uint16"), compressed=True)
 JPEG = Format(name="JPEG", suffixes=(".jpg", ".jpeg", ".jpe", ".jfif"), signature=rb"\xff\xd8\xff",
-              reader="_photo", writer="_photo", holds=_PHOTO, types=("uint8",))
+              reader="_photo", writer="_photo", holds=_PHOTO, types=("uint8",), compressed=True)
 WEBP = Format(name="WebP", suffixes=(".webp",), signature=rb"RIFF....WEBP",
-              reader="_photo", writer="_photo", holds=_PHOTO, types=("uint8",))
+              reader="_photo", writer="_photo", holds=_PHOTO, types=("uint8",), compressed=True)
 BMP = Format(name="BMP", suffixes=(".bmp",), signature=rb"BM.{12}[\x0c-\x7c]\0\0\0",
              reader="_photo", writer="_photo", types=("uint8",))
 TIFF = Format(name="TIFF", suffixes=(".tif", ".tiff", ".btf"), signature=rb"II[*+]\0|MM\0[*+]",
@@ -66,7 +68,7 @@ OME_TIFF = Format(name="OME-TIFF", suffixes=(".ome.tif", ".ome.tiff", ".ome.btf"
                   types=(*_COMMON_TYPES, "float32", "float64"), piecewise=True)
 OME_ZARR = Format(name="OME-Zarr", suffixes=(".ome.zarr", ".zarr"), signature=None,
                   reader="_zarr_reader", writer="_zarr_writer", needs=("zarr", "dask", "yaozarrs"),
-                  holds=_SCIENCE, types=TIFF.types, piecewise=True)
+                  holds=_SCIENCE, types=TIFF.types, piecewise=True, compressed=True)
 FITS = Format(name="FITS", suffixes=(".fits", ".fit", ".fts"), signature=rb"SIMPLE  =",
               reader="_fits", writer="_fits", needs=("astropy",), holds=("fits_header", "record"),
               types=TIFF.types)

@@ -43,6 +43,12 @@ def planes_last(axes: str) -> str:
     return "".join(sorted(axes, key="YXS".find))
 
 
+def without_unnamed(axes: str, shape: tuple[int, ...]) -> str:
+    """`axes` less those of unknown meaning, if all of these have length 1."""
+    needed = any(axis == "Q" and length > 1 for axis, length in zip(axes, shape, strict=True))
+    return axes if needed else axes.replace("Q", "")
+
+
 def one_picture(kind: Format, axes: str, shape: tuple[int, ...], longest_side: int) -> str:
     """The stored axes of a format that holds a single grey or colour picture."""
     if any(length > 1 for axis, length in zip(axes, shape, strict=True) if axis not in "YXS"):

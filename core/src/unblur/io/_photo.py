@@ -21,7 +21,7 @@ from unblur.io._lengths import positive
 from unblur.io._output import Output, one_picture
 from unblur.io._source import Source
 
-# Not `PIL.Image.open`, whose limit refuses a 200-megapixel photo and can be lifted only for the whole process.
+# Not `PIL.Image.open`, whose limit refuses a 200-megapixel photo and is lifted only for the whole process.
 _OPENERS: dict[Format | None, Any] = {JPEG: JpegImageFile, WEBP: WebPImageFile, BMP: BmpImageFile}
 _LONGEST_SIDE = {JPEG: 65500, WEBP: 16383, BMP: 2**31 - 1}
 _SETTINGS: dict[Format, dict[str, Any]] = {

@@ -60,6 +60,7 @@ def read(path: PathName, *, lazy: bool = False) -> Image:
     """
     with _opened(path) as (_, source):
         if lazy and source.load_lazily and not source.cut_short:
+            _check_piecewise(source.shape)
             _formats.require(("dask",), "reading piece by piece")
             return replace(source.described, data=source.load_lazily())
         return _load(source)
@@ -91,7 +92,7 @@ def peek(path: PathName) -> Header:
     with _opened(path) as (kind, source):
         if source.cut_short:
             _check_loadable(source)
-        typed = _formats.split_suffix(Path(path).name)[1].lower()
+        typed = _formats.split_suffix(Path(path).name)[1]
         usual = source.suffix or kind.suffixes[0]
         return Header(
             shape=source.shape,
@@ -99,7 +100,7 @@ def peek(path: PathName) -> Header:
             axes=source.described.axes,
             spacing=source.described.spacing,
             record=source.described.record,
-            suffix=typed if typed in kind.suffixes and usual in kind.suffixes else usual,
+            suffix=typed if typed.lower() in kind.suffixes and usual in kind.suffixes else usual,
             piecewise=source.load_lazily is not None,
         )
 
@@ -116,7 +117,8 @@ def check_fits_in_memory(shape: tuple[int, ...], needed: float, cure: str) -> No
         raise UnblurError(f"{claim} are over the limit of {_limits.MAX_PIXELS:,} held in memory. {cure}")
     if needed > (free := _limits.available_memory()):
         raise UnblurError(
-            f"{claim} need {needed / 1e9:.3g} GB, over the limit of {free / 1e9:.3g} GB of free memory. {cure}"
+            f"{claim} need {needed / 1e9:.3g} GB, "
+            f"over the limit of {free / 1e9:.3g} GB of free memory. {cure}"
         )
 
 
@@ -165,9 +167,17 @@ def _load(source: Source) -> Image:
     return replace(source.described, data=pixels.reshape(source.shape))
 
 
+def _check_piecewise(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > _limits.MAX_PIECEWISE_PIXELS:
+        raise UnblurError(
+            f"{' x '.join(map(str, shape))} pixels are over the limit of {_limits.MAX_PIECEWISE_PIXELS:,}, "
+            "even piece by piece. Split it into several files."
+        )
+
+
 def _check_psf_shape(shape: tuple[int, ...]) -> None:
     if max(shape) > _limits.MAX_PSF_SIDE:
         raise UnblurError(
-            f"a PSF of {' x '.join(map(str, shape))} is over the limit of {_limits.MAX_PSF_SIDE} pixels a side. "
-            "Crop it around its centre."
+            f"a PSF of {' x '.join(map(str, shape))} is over the limit of {_limits.MAX_PSF_SIDE} pixels "
+            "a side. Crop it around its centre."
         )

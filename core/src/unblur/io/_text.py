@@ -17,6 +17,10 @@ _MARKS = (  # UTF-32 first, as its little-endian mark starts with that of UTF-16
 )
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 or 1,234: a fraction, or over a thousand?
+# A Markdown fence, or a comment: but not a spreadsheet's failed cell (#DIV/0!, #N/A, #NAME?).
+_COMMENT = re.compile(r"^```.*|#(?![A-ZÀ-Ý¡¿][A-ZÀ-Ý/0]*[!?]|N/?[ADV]\b).*")
+# What code puts around the numbers, such as "psf = np.array([[" and "]])".
+_CODE = re.compile(r"^[a-zA-Z][\w.\s]*[=(][\w.\s(]*\[|\][]\s,;)]*$|[][]")
 _NOT_A_MATRIX = "neither an image nor a text matrix of numbers. Save the PSF as a TIFF or a CSV."
 
 Row = tuple[int, list[str]]
@@ -34,7 +38,8 @@ def read_matrix(path: Path) -> np.ndarray:
     for line, cells in rows:
         if len(cells) != width:
             raise UnblurError(
-                f"line {line} has {len(cells)} values, but line {rows[0][0]} has {width}. Make the rows equally long."
+                f"line {line} has {len(cells)} values, but line {rows[0][0]} has {width}. "
+                "Make the rows equally long."
             )
         for cell in cells:
             if _number(cell) is None:
@@ -56,13 +61,28 @@ def _decode(raw: bytes) -> str:
     return unicodedata.normalize("NFKC", text).translate(str.maketrans(plain))
 
 
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Each row's text, with its line's number. A matrix pasted from Python or MATLAB may be on one line."""
+    lines = [_COMMENT.sub("", line) for line in text.splitlines()]
+    if re.search(r"\[\s*\[\s*\[", text):
+        raise UnblurError("a typed PSF has rows and columns only. Save a 3-D PSF as a TIFF or .npy.")
+    is_matlab = re.fullmatch(r"[^[;]*\[[^][]*\][\s;]*", "\n".join(lines))
+    return [
+        (number, _CODE.sub("", row).rstrip(" "))
+        for number, line in enumerate(lines, 1)
+        for row in re.split(";" if is_matlab else r"\]\s*,?\s*\[", line)
+    ]
+
+
 def _rows(text: str) -> list[Row]:
-    # Brackets, and the comma after one, are what a matrix pasted from Python has.
-    lines = [re.sub(r"#.*|\]\s*,?\s*$|[][]", "", line).rstrip(" ") for line in text.splitlines()]
-    numeric = [line for line in lines if re.fullmatch(r"[-+\d\s.,;|%eE\"']*\d[-+\d\s.,;|%eE\"']*", line)]
+    numbered = _lines(text)
+    lines = [line for _, line in numbered]
+    numeric = [
+        line for line in lines if re.fullmatch(r"[-+\d\s.,;|%eE\"']*", line) and re.search(r"\d", line)
+    ]
     delimiter = _delimiter(numeric or lines)
     rows = []
-    for number, line in enumerate(lines, 1):
+    for number, line in numbered:
         if delimiter is None:
             cells = line.split()
         else:
@@ -76,7 +96,7 @@ def _rows(text: str) -> list[Row]:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """What stands between the cells; None for spaces. A comma is the last guess, as it may be a decimal one."""
+    """What stands between the cells; None for spaces. A comma comes last, as it may be a decimal one."""
     text = "\n".join(line.strip().rstrip(";") for line in lines)
     for delimiter in ";|":
         if delimiter in text:
@@ -103,18 +123,19 @@ def _without_labels(rows: list[Row]) -> list[Row]:
         header = header and header[1:]
     first = rows[0][1]
     fractions_below = any(re.search("[.,]", cell) for _, cells in rows[1:] for cell in cells)
-    if len(rows) > 1 and (_counts(first[1:]) if not first[0] else _counts(first) and fractions_below):
+    stands_apart = fractions_below and len(rows) != len(first)  # A square is whole as it is.
+    if len(rows) > 1 and (_counts(first) and stands_apart if first[0] else _counts(first[1:])):
         header, rows = first, rows[1:]  # Column numbers, as pandas writes them.
     labels = [cells[0] for _, cells in rows]
     numbered = header and not header[0] and _counts(labels)
-    if numbered or all(label and _number(label) is None for label in labels):
+    if numbered or all(label[:1].isalpha() and _number(label) is None for label in labels):
         rows = [(line, cells[1:]) for line, cells in rows]
     return rows
 
 
 def _is_data(cells: list[str]) -> bool:
     """Mostly numbers: a row with one typing slip is reported, not skipped as a title."""
-    numbers = sum(_number(cell) is not None for cell in cells)
+    numbers = sum(_number(cell) is not None or cell.startswith("#") for cell in cells)
     return 2 * numbers > sum(map(bool, cells))
 
 

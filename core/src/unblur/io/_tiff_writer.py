@@ -11,7 +11,7 @@ from unblur._errors import UnblurError
 from unblur._version import __version__
 from unblur.io import _imagej, _ome, _plain_tiff
 from unblur.io._formats import OME_TIFF, Format
-from unblur.io._output import Output, planes_last
+from unblur.io._output import Output, planes_last, without_unnamed
 from unblur.io._pieces import store_pieces, write_box
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27  # Its offsets have 32 bits, and the tags need room too.
@@ -19,11 +19,12 @@ _STRIP_BYTES = 2**20  # Other programs read a strip at a time.
 
 
 def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+    one_sample = "S" in axes and shape[axes.index("S")] == 1
+    axes = without_unnamed(axes, shape) if kind is OME_TIFF else axes
     if kind is OME_TIFF and not _ome.can_hold(axes):
         raise UnblurError(
             f"OME-TIFF cannot hold axes {axes}. Name each T, C or Z with axes, or write a .tif."
         )
-    one_sample = "S" in axes and shape[axes.index("S")] == 1
     return planes_last(axes.replace("S", "") if one_sample else axes)
 
 

@@ -1,7 +1,9 @@
 """Writing: check the request, fit axes and type to the format, and say what was lost."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from unblur.io import _atomic, _record
 from unblur.io._convert import Tally, convert, to_picture
 from unblur.io._failures import writing
 from unblur.io._formats import NPY, Format, format_by_name
-from unblur.io._lengths import positive
+from unblur.io._lengths import positive, spacing_of
 from unblur.io._output import Output
 from unblur.io._pieces import compute
 from unblur.io._reading import PathName, check_fits_in_memory, name_of
@@ -31,6 +33,7 @@ _WORTH_A_NOTE = {
     "dicom": "the DICOM header",
     "record": "the record of the run",
 }
+_WORTH_TIDYING = 2**22  # Values. Searching the folder for each small file would slow a long batch.
 _GATHERING_COPIES = 3  # The pieces, the joined array, and the encoder's own.
 
 
@@ -52,12 +55,13 @@ def write(
         Ends in ``.png``, ``.jpg``, ``.webp``, ``.bmp``, ``.tif``, ``.ome.tif``, ``.ome.zarr``, ``.fits``,
         ``.dcm`` or ``.npy``.
     image
-        An array; an `Image`, whose metadata is written too; or a `unblur.Result`, with its axes, pixel size
-        and record. A dask array goes piece by piece into TIFF, OME-Zarr or ``.npy``.
+        An array; an `Image`, whose metadata is written too; or a `unblur.Result`, with its record and the
+        metadata of its input. A dask array goes piece by piece into TIFF, OME-Zarr or ``.npy``.
     axes, spacing
         As in `Image`, whose own they replace.
     dtype
-        The type to store. Values are rounded and clipped to it, never rescaled.
+        The type to store. Values are rounded and clipped to it, never rescaled. By default the array's own;
+        for a result in a format without floating point, that of the file that it was made from.
     record
         The ``method`` and ``options`` that made the image, to keep in the file's metadata.
     overwrite
@@ -69,12 +73,12 @@ def write(
         Notes on whatever the file does not hold as it was given.
     """
     with writing(name_of(path)):
+        if dtype is None:
+            dtype = _input_type(image, format_by_name(Path(path)))
         image = _as_image(image, axes)
         wanted = _real_type(image.data.dtype if dtype is None else dtype)
-        kind, destination, stored_axes = _plan(path, image.axes, image.data.shape, overwrite)
+        kind, destination, stored_axes = _plan(path, image.axes, image.data.shape, wanted, overwrite)
         output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record)
-        if output.lazy:
-            _atomic.remove_leftovers(destination)
         with _atomic.whole_or_nothing(destination, overwrite) as temporary:
             kind.load(kind.writer).write_image(temporary, output)
     return [*output.tally.notes(output.dtype), *output.notes, *_notes_on_metadata(output)]
@@ -85,18 +89,22 @@ def check_writable(
 ) -> None:
     """Raise now whatever `write` would refuse later, for an image like this."""
     with writing(name_of(path)):
-        if dtype is not None:
-            _real_type(dtype)
-        _plan(path, axes.upper(), tuple(shape), overwrite)
+        _plan(path, axes.upper(), tuple(shape), _real_type(np.uint8 if dtype is None else dtype), overwrite)
 
 
-def _plan(path: PathName, axes: str, shape: tuple[int, ...], overwrite: bool) -> tuple[Format, Path, str]:
+def _plan(
+    path: PathName, axes: str, shape: tuple[int, ...], dtype: np.dtype, overwrite: bool
+) -> tuple[Format, Path, str]:
     kind = format_by_name(Path(path))
     _check_axes(axes, shape)
     stored_axes = kind.load(kind.writer).stored_axes(kind, axes, shape)
     destination = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (as in reading)
     _atomic.check_destination(destination, overwrite)
     _atomic.check_folder_is_writable(destination)
+    if math.prod(shape) > _WORTH_TIDYING:
+        _atomic.remove_leftovers(destination)
+    if not kind.compressed:
+        _atomic.check_room(destination, math.prod(shape) * dtype.itemsize)
     return kind, destination, stored_axes
 
 
@@ -113,18 +121,37 @@ def _as_image(image: Any, axes: str | None) -> Image:
         except ValueError:
             raise UnblurError("the rows or frames to write differ in size. Pass one array.") from None
     _real_type(data.dtype)
-    fields = {**vars(given), "data": data, "axes": (axes or given.axes or guess_axes(data.shape)).upper()}
-    return Image(**fields)
+    return replace(given, data=data, axes=(axes or given.axes or guess_axes(data.shape)).upper())
 
 
 def _restored_image(result: Result) -> Image:
-    return Image(
+    """The result, with all that its input's file said."""
+    if result.image is None:
+        raise UnblurError("this result holds only a PSF. Write its `psf`.")
+    axes, spacing = result.options["axes"].replace("F", ""), result.options.get("spacing")
+    file = result._file or Image(data=None, axes=axes)
+    if axes != file.axes and axes == file.axes.replace("Z", "Q"):  # One plane was restored as a picture.
+        sizes = _by_axis(file.axes, file.spacing) | _by_axis(axes, spacing)
+        axes, spacing = file.axes, spacing_of(file.axes, sizes) or spacing
+    return replace(
+        file,
         data=result.image,
-        axes=result.options["axes"].replace("F", ""),
-        spacing=result.options.get("spacing"),
+        axes=axes,
+        spacing=spacing,
         optics=result.options.get("optics", {}),
         record={"method": result.method, "options": result.options},
     )
+
+
+def _by_axis(axes: str, spacing: Sequence[float] | None) -> dict[str, float]:
+    return dict(zip((axis for axis in axes if axis in "ZYX"), spacing or (), strict=False))
+
+
+def _input_type(image: Any, kind: Format) -> np.dtype | None:
+    """The integer type that a result was made from, if the format has no floating point."""
+    if not (isinstance(image, Result) and image._file) or image._file.data.dtype.kind not in "iu":
+        return None
+    return None if kind is NPY or "float32" in kind.types else image._file.data.dtype
 
 
 def _real_type(dtype: Any) -> np.dtype:
@@ -147,7 +174,7 @@ def _check_axes(axes: str, shape: tuple[int, ...]) -> None:
         or not set("YX") <= set(named) <= set("TFCZYXS")
     ):
         raise UnblurError(
-            f"axes {axes!r} do not fit shape {shape}. Give each dimension one letter of TFCZYXS, with Y and X."
+            f"axes {axes!r} do not fit shape {shape}. Give each dimension a letter of TFCZYXS, with Y and X."
         )
     if "S" in axes and shape[axes.index("S")] > 4:
         raise UnblurError(f"axis S holds up to 4 colour samples, not {shape[axes.index('S')]}. Call it C.")

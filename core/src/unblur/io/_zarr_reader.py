@@ -95,7 +95,7 @@ def _image_in(group: zarr.Group, path: Path) -> tuple[zarr.Array, Image]:
 def _multiscale_image(group: Any) -> tuple[zarr.Array, Image]:
     stated = _ome_attributes(group)
     multiscale = stated["multiscales"][0]
-    finest, *coarser = multiscale["datasets"]
+    finest = multiscale["datasets"][0]
     array = group[finest["path"]]
     listed = multiscale.get("axes") or _AXES_OF_OLD_VERSIONS[-array.ndim :]
     entries = [{"name": entry} if isinstance(entry, str) else entry for entry in listed]
@@ -118,10 +118,10 @@ def _multiscale_image(group: Any) -> tuple[zarr.Array, Image]:
         "zarr_format": array.metadata.zarr_format,
         "name": multiscale.get("name"),
         "placed": placed,
+        "levels": len(multiscale["datasets"]),
         "channels": channels,
     }
-    left_out = ["lower resolutions"] * bool(coarser) + ["labels"] * ("labels" in group)
-    metadata = {"pixel_sizes": sizes, "ome_zarr": carried, "left_out": " and ".join(left_out)}
+    metadata = {"pixel_sizes": sizes, "ome_zarr": carried, "left_out": "labels" in group and "labels"}
     return array, Image(
         data=None,
         axes=axes,

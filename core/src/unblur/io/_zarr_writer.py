@@ -1,6 +1,7 @@
-"""Writing OME-Zarr at one resolution. No chunk is shared by two tasks, so any task may be run again."""
+"""Writing OME-Zarr. No chunk is shared by two tasks, so any task may be run again."""
 
 import math
+import shutil
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,10 +15,10 @@ from zarr.storage import LocalStore
 
 from unblur._errors import UnblurError
 from unblur.io import _record
-from unblur.io._convert import finite_range
+from unblur.io._convert import Tally, convert, finite_range
 from unblur.io._formats import Format
 from unblur.io._lengths import micrometres
-from unblur.io._output import Output
+from unblur.io._output import Output, without_unnamed
 from unblur.io._pieces import Box, store_pieces
 from unblur.io._zarr_reader import OWN_KEY
 
@@ -29,9 +30,10 @@ _COLOURS = ("FF0000", "00FF00", "0000FF", "FFFFFF")
 
 
 def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+    axes = without_unnamed(axes, shape)
     if sum(axis not in "TZYX" for axis in axes) > 1:
         raise UnblurError(
-            f"OME-Zarr holds one axis besides T, Z, Y and X, not {axes}. Name them with axes, or write a .tif."
+            f"OME-Zarr holds one axis besides T, Z, Y and X, not {axes}. Pass axes, or write a .tif."
         )
     return "".join(sorted(axes, key=_ORDER.index))
 
@@ -43,24 +45,48 @@ def write_image(path: Path, output: Output) -> None:
     if output.lazy:
         data = data.rechunk(data.chunksize)  # Nothing happens unless the chunks are irregular.
     group = zarr.create_group(LocalStore(path), zarr_format=2 if old else 3)
-    array = group.create_array(
-        "0",
-        shape=tuple(map(int, data.shape)),
-        dtype=output.dtype,
-        chunks=tuple(
-            map(_chunk_side, output.axes, data.shape, data.chunksize if output.lazy else data.shape)
-        ),
-        fill_value=0,
-        **_layout(output.axes, old),
-    )
+    create = partial(group.create_array, dtype=output.dtype, fill_value=0, **_layout(output.axes, old))
+    shape = tuple(map(int, data.shape))
+    pieces = data.chunksize if output.lazy else shape
+    array = create("0", shape=shape, chunks=tuple(map(_chunk_side, output.axes, shape, pieces)))
     if output.lazy:
-        store_pieces(data, output.dtype, partial(_store, path, array), output.tally)
+        header = path / "0" / (".zarray" if old else "zarr.json")
+        try:
+            store_pieces(data, output.dtype, partial(_store, path, header, array), output.tally)
+        except BaseException:
+            header.unlink(missing_ok=True)  # Tells the tasks that are still running.
+            raise
         for leftover in list(path.rglob("*.partial")):  # Of a worker that died in the middle of a chunk.
             leftover.unlink(missing_ok=True)
     else:
         array[...] = data
         output.tally.low, output.tally.high = finite_range(data)
+    factors = _shrinking(output.axes)
+    for level in range(1, _levels(output)):
+        shape = tuple(-(-length // factor) for length, factor in zip(shape, factors, strict=True))
+        coarser = create(str(level), shape=shape, chunks=tuple(map(_chunk_side, output.axes, shape, shape)))
+        _average_into(coarser, array, factors)
+        array = coarser
     group.update_attributes(_attributes(output, old))
+
+
+def _levels(output: Output) -> int:
+    """As many resolutions as the input has: a viewer needs them to open a large image."""
+    return output.metadata.get("ome_zarr", {}).get("levels", 1)
+
+
+def _shrinking(axes: str) -> list[int]:
+    return [2 if axis in "YX" else 1 for axis in axes]
+
+
+def _average_into(coarse: zarr.Array, fine: zarr.Array, factors: list[int]) -> None:
+    for place in np.ndindex(coarse.cdata_shape):
+        box = tuple(slice(n * side, (n + 1) * side) for n, side in zip(place, coarse.chunks, strict=True))
+        wider = tuple(slice(at.start * by, at.stop * by) for at, by in zip(box, factors, strict=True))
+        block = np.asarray(fine[wider])
+        block = np.pad(block, [(0, n % by) for n, by in zip(block.shape, factors, strict=True)], "edge")
+        mean = sum(block[..., y::2, x::2] / 4 for y, x in np.ndindex(2, 2))
+        coarse[box] = convert(np.asarray(mean), np.dtype(coarse.dtype), Tally())
 
 
 def _layout(axes: str, old: bool) -> dict[str, Any]:
@@ -80,9 +106,15 @@ def _chunk_side(axis: str, length: int, piece: int) -> int:
     return min([*divisors, int(piece)], key=lambda side: abs(math.log(side / usual)))
 
 
-def _store(path: Path, array: zarr.Array, box: Box, piece: np.ndarray) -> None:
-    path.stat()  # A worker that cannot see the store must fail. zarr would make another on that worker's disk.
-    array[box] = piece
+def _store(path: Path, header: Path, array: zarr.Array, box: Box, piece: np.ndarray) -> None:
+    """zarr makes any folder that is missing: on a worker that cannot see the store, or after a failed run."""
+    header.stat()
+    try:
+        array[box] = piece
+    finally:
+        if not header.exists():
+            shutil.rmtree(path, ignore_errors=True)
+            header.stat()
 
 
 def _name(axis: str) -> str:
@@ -91,22 +123,29 @@ def _name(axis: str) -> str:
 
 def _attributes(output: Output, old: bool) -> dict[str, Any]:
     placed = [_placement(output, axis) for axis in output.axes]
-    steps = [{"type": "scale", "scale": [at["scale"] for at in placed]}]
-    if any(at["translation"] for at in placed):
-        steps.append({"type": "translation", "translation": [at["translation"] for at in placed]})
     multiscale = {
         "name": output.metadata.get("ome_zarr", {}).get("name"),
         "axes": [
             {"name": _name(axis), "type": _AXIS_TYPES.get(axis), "unit": at["unit"]}
             for axis, at in zip(output.axes, placed, strict=True)
         ],
-        "datasets": [{"path": "0", "coordinateTransformations": steps}],
+        "datasets": [_dataset(level, output.axes, placed) for level in range(_levels(output))],
     }
     model = (v04 if old else v05).Image.model_validate({"multiscales": [multiscale], "omero": _omero(output)})
     stated = model.model_dump(mode="json", exclude_none=True)
     own = {"axes": output.axes if set(output.axes) & set("SF") else None, "optics": output.optics}
     ours = {OWN_KEY: {key: value for key, value in own.items() if value}, _record.KEY: output.record}
     return (stated if old else {"ome": stated}) | {key: value for key, value in ours.items() if value}
+
+
+def _dataset(level: int, axes: str, placed: list[dict[str, Any]]) -> dict[str, Any]:
+    """A coarse pixel lies at the centre of those that it averages."""
+    spans = [(at, factor**level) for at, factor in zip(placed, _shrinking(axes), strict=True)]
+    steps = [{"type": "scale", "scale": [at["scale"] * span for at, span in spans]}]
+    translation = [at["translation"] + at["scale"] * (span - 1) / 2 for at, span in spans]
+    if any(translation):
+        steps.append({"type": "translation", "translation": translation})
+    return {"path": str(level), "coordinateTransformations": steps}
 
 
 def _placement(output: Output, axis: str) -> dict[str, Any]:

@@ -2,15 +2,17 @@
 
 from napari.layers import Image
 
-MEANINGS = {
-    "Z": "depth (Z)",
-    "T": "a series, one by one (T)",
-    "C": "channels, a PSF each (C)",
-    "F": "frames to merge (F)",
-    "Y": "height (Y)",
-    "X": "width (X)",
-    "S": "colour, one PSF (S)",
+WORDS = {
+    "Z": "depth",
+    "T": "series",
+    "C": "channels",
+    "F": "frames",
+    "Y": "height",
+    "X": "width",
+    "S": "colour",
 }
+_HINTS = {"T": ", one by one", "C": ", a PSF each", "F": " to merge", "S": ", one PSF"}
+MEANINGS = {letter: f"{word}{_HINTS.get(letter, '')} ({letter})" for letter, word in WORDS.items()}
 UNUSED = "Q"
 
 _LABELS = {letter.lower(): letter for letter in MEANINGS}

@@ -4,7 +4,7 @@ from functools import partial
 
 from qtpy.QtCore import QSignalBlocker, Signal
 
-from napari_unblur._axes import MEANINGS, UNUSED
+from napari_unblur._axes import MEANINGS, UNUSED, WORDS
 from napari_unblur._controls import Chooser, Fold, Form
 
 
@@ -42,9 +42,5 @@ class AxesForm(Fold):
         for chooser, axis in zip(self.choosers, axes, strict=True):
             with QSignalBlocker(chooser):
                 chooser.value = axis
-        words = (
-            MEANINGS[axis].replace("a series", "series").split()[0].strip(",")
-            for axis in axes
-            if axis != UNUSED
-        )
+        words = (WORDS[axis] for axis in axes if axis != UNUSED)
         self.set_title(f"Axes: {', '.join(words)}")

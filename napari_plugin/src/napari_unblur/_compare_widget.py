@@ -46,6 +46,7 @@ class CompareWidget(Dock):
         )
         self.inputs.changed.connect(self._refresh)
         self.inputs.preset_changed.connect(self._apply_preset)
+        self.reference.changed.connect(lambda: self.inputs.release(self.reference.value))
         self.panel.changed.connect(self._refresh)
         self.panel.runner.yielded.connect(self._on_news)
         self.inputs.begin()
@@ -91,10 +92,7 @@ class CompareWidget(Dock):
         self.table.add(trial)
         self.panel.plots.clear()
         if trial.result is not None:
-            score = "" if trial.psnr is None else f", {trial.psnr:.1f} dB"
-            layer = _layers.result_layer(
-                self._call, trial.result, f"{trial.method}, {trial.seconds:.1f} s{score}"
-            )
+            layer = _layers.result_layer(self._call, trial.result, trial.method)
             if not self._added:
                 self._enter_grid(self._call.source)
             self._added.append(self.viewer.add_layer(layer))
@@ -105,9 +103,7 @@ class CompareWidget(Dock):
     def _finish(self, _: None) -> None:
         assert self._call is not None
         failures = [f"{trial.method}: {trial.error}" for trial in self.table.trials if trial.error]
-        done = (
-            f"{len(self._added)} of {len(self.table.trials)} methods gave a result. The tiles zoom together."
-        )
+        done = f"{len(self._added)} of {len(self.table.trials)} methods gave a result. They zoom together."
         self.panel.say(done, *self._call.notes, *failures)
 
     def _enter_grid(self, source: Image) -> None:

@@ -125,7 +125,8 @@ class DeconvolveWidget(Dock):
             text = f"Suits: {html.escape(method.suits.rstrip('.'))}."
             if type(method).example is not unblur.Deconvolver.example:
                 text += ' <a href="example" style="color: #5c9fe0;">Open an example</a>'
-            tip = f"{method.summary}. Does not suit: {method.does_not_suit.rstrip('.')}. See {method.reference}."
+            unsuited = method.does_not_suit.rstrip(".")
+            tip = f"{method.summary}. Does not suit: {unsuited}. See {method.reference}."
         elif self.inputs.source is None:
             text = "Open a blurred image, or try File &gt; Open Sample &gt; unblur."
         else:
@@ -164,7 +165,7 @@ class DeconvolveWidget(Dock):
         """Restore the last result again, in its layer, if the form still describes it."""
         if self.panel.is_running or self.strength.isSliderDown():
             self._settling.start()
-        elif self._outcome is not None:
+        elif self._outcome is not None and self._outcome.call.source is self.inputs.source:
             with self.panel.reporting():
                 last, strength = self._outcome.call, self.strength.value() / _STRENGTH_STEPS
                 if strength != last.keywords["strength"] and self._other_settings() == self._settings:
@@ -196,7 +197,7 @@ class DeconvolveWidget(Dock):
         self.panel.plots.add(unblur.Step(done=1, psf=result.psf))
         stages = " and ".join(result.details) or result.method
         done = f"{'Restored' if call.window is None else 'Previewed'} by {stages} in {outcome.seconds:.1f} s."
-        self.panel.say(done, *call.notes, *result.notes)
+        self.panel.say(done, *call.notes, *outcome.notes, *result.notes)
 
     def _forget(self, event: Any) -> None:
         """Hold on to no pixels whose layer is gone."""

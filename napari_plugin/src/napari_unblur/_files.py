@@ -87,11 +87,10 @@ def _file_layer(image: unblur.io.Image, path: PathName) -> Image:
     longest = max(data.shape[axes.index(axis)] for axis in "YX")
     is_huge = longest > _LONGEST_SIDE_SHOWN and not isinstance(data, np.ndarray)
     levels = 2 + math.ceil(math.log2(longest / _LONGEST_SIDE_SHOWN))
-    layer = Image(
+    return Image(
         pyramid(data, axes, levels) if is_huge else data,
         name=Path(path).stem,
         rgb=rgb,
         metadata={"axes": axes, "optics": dict(image.optics), _FILE: replace(image, data=None)},
         **placed_by(image.spacing, axes[: len(axes) - rgb]),
     )
-    return layer

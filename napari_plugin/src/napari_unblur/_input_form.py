@@ -1,8 +1,8 @@
 """What both widgets ask for: the layer, its axes and frames, and what is known of its blur."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 from napari import Viewer
 from napari.layers import Image
@@ -36,6 +36,7 @@ class InputForm(QObject):
         self._corrected: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
         self._preset: Mapping[str, Any] = {}
         self.source: Image | None = None
+        self._earlier_source: Callable[[], Image | None] = lambda: None
         self.layer = LayerChooser(viewer, lambda layer: isinstance(layer, Image) and role(layer) != "preview")
         self.open_button = button("Open…", "Open image files, with their axes and pixel size.", self._open)
         self.axes, self.frames, self.psf = AxesForm(), FramesForm(viewer), PsfForm(viewer)
@@ -49,6 +50,7 @@ class InputForm(QObject):
         self.layer.changed.connect(self._on_layer)
         self.axes.changed.connect(self._on_axes)
         self.frames.changed.connect(self.changed)
+        self.psf.changed.connect(lambda: self.release(self.psf.chooser.value))
         self.psf.changed.connect(self.changed)
         self.psf.failed.connect(self.failed)
         viewer.layers.selection.events.active.connect(self._follow_selection)
@@ -83,6 +85,12 @@ class InputForm(QObject):
             **self.psf.keywords(source, axes, seeks=seeks_psf),
         )
 
+    def release(self, layer: object) -> None:
+        """A layer that became the source just by being opened has another use: go back to the one before."""
+        earlier = self._earlier_source()
+        if layer is self.source and earlier is not None and earlier in self.layer.values:
+            self.layer.value = earlier
+
     def _follow_selection(self) -> None:
         active = self._viewer.layers.selection.active
         has_a_use = active is self.psf.chooser.value or active in self.frames.layers
@@ -93,6 +101,7 @@ class InputForm(QObject):
 
     def _on_layer(self) -> None:
         if self.source is not None:
+            self._earlier_source = ref(self.source)
             self.source.events.data.disconnect(self._show_axes)
             self.source.events.scale.disconnect(self._show_spacing)
         self.source = self.psf.source = self.layer.value

@@ -18,6 +18,7 @@ _MOST_POINTS = 400
 def psf_pixmap(psf: np.ndarray, side: int) -> QPixmap:
     """The PSF with its pixels showing; a 3-D one, or one for each item, as its brightest projection."""
     plane = np.nan_to_num(psf.reshape(-1, *psf.shape[-2:]).max(axis=0))
+    plane = np.pad(plane, 2) if plane.size == 1 else plane
     # The root brings out the faint tail of a shake.
     shades = np.sqrt(np.clip(plane / (plane.max() or 1), 0, 1))
     rgba = (255 * ensure_colormap("inferno").map(shades.ravel())).astype(np.uint8).tobytes()

@@ -1,5 +1,6 @@
 """The table of a comparison: each method's PSF, time and score."""
 
+import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
@@ -39,7 +40,9 @@ class TrialTable(QTableWidget):
             item = QTableWidgetItem(text)
             item.setToolTip(wrapped(trial.error or "" if result is None else " ".join(result.notes)))
             self.setItem(row, column, item)
-        if result is not None and result.psf is not None:
+        if result is not None and result.psf is not None and np.count_nonzero(result.psf) == 1:
+            self.item(row, 1).setText("no blur")
+        elif result is not None and result.psf is not None:
             self.item(row, 1).setText("")
             self.item(row, 1).setData(Qt.ItemDataRole.DecorationRole, psf_pixmap(result.psf, _PSF_SIDE))
         self.setColumnHidden(_COLUMNS.index("PSNR"), all(each.psnr is None for each in self.trials))

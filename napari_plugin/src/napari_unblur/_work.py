@@ -13,7 +13,7 @@ from dask.base import tokenize
 from dask.system import CPU_COUNT
 
 import unblur
-from napari_unblur._call import Call, Pixels
+from napari_unblur._call import MOST_VALUES_LOADED, Call, Pixels
 from napari_unblur._files import PathName, write_result
 from unblur import frontend
 
@@ -25,6 +25,7 @@ class Outcome:
     seconds: float
     fingerprint: str
     """Of the pixels and of all keywords but the strength."""
+    notes: tuple[str, ...]
 
 
 def restore(call: Call, earlier: Outcome | None) -> Generator[unblur.Step, None, Outcome]:
@@ -37,7 +38,9 @@ def restore(call: Call, earlier: Outcome | None) -> Generator[unblur.Step, None,
     result = yield from frontend.steps(image, reuse=reuse, **keywords)
     if not isinstance(result.image, np.ndarray):
         result = replace(result, image=(yield from _stored(result.image)))
-    return Outcome(call=call, result=result, seconds=time.perf_counter() - start, fingerprint=fingerprint)
+    notes = ("Strength makes no difference here.",) if reuse and _ignores_strength(reuse, result) else ()
+    seconds = time.perf_counter() - start
+    return Outcome(call=call, result=result, seconds=seconds, fingerprint=fingerprint, notes=notes)
 
 
 def compare(call: Call, reference: Pixels | None) -> Generator[unblur.Step | frontend.Trial, None, None]:
@@ -48,6 +51,11 @@ def compare(call: Call, reference: Pixels | None) -> Generator[unblur.Step | fro
 def save(path: PathName, outcome: Outcome) -> Generator[unblur.Step, None, list[str]]:
     yield unblur.Step(done=0, stage="saving")
     return write_result(path, outcome.call, outcome.result)
+
+
+def _ignores_strength(before: unblur.Result, after: unblur.Result) -> bool:
+    changed = before.options["strength"] != after.options["strength"]
+    return changed and after.image.size <= MOST_VALUES_LOADED and np.array_equal(before.image, after.image)
 
 
 def _stored(lazy: Any) -> Generator[unblur.Step, None, np.ndarray]:

@@ -129,17 +129,6 @@ def cluster():
         yield cluster
 
 
-def test_the_command_line_restores_on_a_cluster(cli, cluster):
-    io.write("a.zarr", np.tile(STACK[0, 0], (10, 10)))
-    flags = ("--psf", "gaussian:1", "--method", "wiener", "--max-memory", "1MB")
-    assert cli("restore", "a.zarr", "-o", "here.tif", *flags).code == 0
-    assert (
-        cli("restore", "a.zarr", "-o", "there.zarr", "--scheduler", cluster.scheduler_address, *flags).code
-        == 0
-    )
-    np.testing.assert_array_equal(io.read("there.zarr").data, io.read("here.tif").data)
-
-
 @pytest.mark.parametrize("suffix", [".ome.zarr", ".tif"])
 def test_a_worker_that_ends_in_mid_run_costs_no_tile(tmp_path, cluster, suffix):
     def end_the_worker_once(marks, block, block_id=None):

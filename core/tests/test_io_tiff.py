@@ -1,6 +1,7 @@
 """TIFF in its encodings, ImageJ's and OME's."""
 
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
 
@@ -146,6 +147,23 @@ def test_imagej_hyperstack_is_read_and_written_back(cli, flags):
         assert tiff.pages.first.resolution == (10, 8)
 
 
+def test_imagej_keeps_its_origin_and_the_calibration_of_its_values(tmp_path):
+    stated = {"xorigin": 12.5, "cf": 0, "c0": -32768.0, "c1": 1.0, "vunit": "Gray Value"}
+    tifffile.imwrite(tmp_path / "a.tif", noise(20, 30, dtype=np.uint16), imagej=True, metadata=stated)
+    io.write(tmp_path / "b.tif", io.read(tmp_path / "a.tif"))
+    with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
+        assert stated.items() <= tiff.imagej_metadata.items()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_jpeg_in_a_tiff_is_read_as_rgb(tmp_path, lazy):
+    orange = np.full((40, 50, 3), (240, 130, 20), np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", orange, compression="jpeg", tile=(32, 32))
+    np.testing.assert_allclose(
+        io.read(tmp_path / "a.tif", lazy=lazy).data[:32, :32], orange[:32, :32], atol=3
+    )
+
+
 def test_imagej_look_up_table_does_not_change_the_values(tmp_path):
     values = noise(20, 30)
     tifffile.imwrite(tmp_path / "a.tif", values, imagej=True, colormap=noise(3, 256, dtype=np.uint16) * 257)
@@ -178,9 +196,11 @@ def test_the_pixel_sizes_of_image_and_psf_are_used(cli):
     assert "resampled" in run.out
 
 
-def test_public_examples_of_one_picture_agree(data_folder):
-    plain = io.read(data_folder / "formats" / "shapes_lzw.tif").data
-    for name, white, slack in (("lzw_planar", 255, 0), ("lzw_12bps", 4095, 1), ("lzw_palette", 255, 1)):
-        data = io.read(data_folder / "formats" / f"shapes_{name}.tif").data
-        assert np.abs(data / white * 255 - plain).mean() <= slack + 1e-9, name
-    assert io.read(data_folder / "formats" / "shapes_multi_size.tif").data.shape == plain.shape
+def test_public_examples_agree_with_pillow_and_with_each_other(data_folder):
+    folder = data_folder / "formats"
+    for name in ("capitol", "shapes_lzw", "shapes_lzw_palette", "shapes_lzw_planar", "shapes_multi_size"):
+        with PIL.Image.open(folder / f"{name}.tif") as picture:
+            expected = picture.convert("L" if picture.mode == "1" else "RGB")
+        np.testing.assert_array_equal(io.read(folder / f"{name}.tif").data, expected, name)
+    deep, plain = (io.read(folder / f"shapes_lzw{bits}.tif").data for bits in ("_12bps", ""))
+    np.testing.assert_allclose(deep / 4095 * 255, plain, atol=1)

@@ -13,7 +13,19 @@ from unblur.io._lengths import micrometres
 from unblur.io._output import Output
 from unblur.io._plain_tiff import resolution
 
-_CARRIED_OVER = ("mode", "finterval", "fps", "tunit", "loop", "Info", "Properties")
+_CARRIED_OVER = (
+    *("mode", "min", "max", "finterval", "fps", "tunit", "loop", "Info", "Properties"),
+    *("xorigin", "yorigin", "zorigin"),
+    *(
+        "cf",
+        "c0",
+        "c1",
+        "c2",
+        "c3",
+        "c4",
+        "vunit",
+    ),  # From stored to calibrated values, as for signed 16 bits.
+)
 _FOR_EACH_CHANNEL = ("LUTs", "Ranges")
 
 

@@ -113,7 +113,7 @@ def write_box(path: Path, offset: int, shape: tuple[int, ...], box: Box, piece: 
     cut = max((axis for axis, length in enumerate(shape) if piece.shape[axis] < length), default=0)
     corners = np.indices((*piece.shape[:cut], *[1] * (len(shape) - cut))).reshape(len(shape), -1)
     corners += np.array([[side.start] for side in box])
-    starts = offset + np.ravel_multi_index(tuple(corners), shape).astype(np.int64) * piece.itemsize
+    starts = offset + np.array(np.ravel_multi_index(tuple(corners), shape), np.int64) * piece.itemsize
     runs = np.ascontiguousarray(piece).reshape(len(starts), -1)
     with path.open("r+b") as file:  # Never creates, so a task that outlives a failed run leaves nothing.
         for start, run in zip(starts.tolist(), runs, strict=True):

@@ -69,7 +69,8 @@ def open_image(path: Path) -> Iterator[Source]:
 
 def _read_chunks(path: Path) -> tuple[Chunks, int]:
     """All chunks but the pixels, and the length of those: 0 if the file ends among them."""
-    chunks, packed_bytes, size = [], 0, path.stat().st_size
+    chunks: Chunks = []
+    packed_bytes, size = 0, path.stat().st_size
     with path.open("rb") as file:
         file.seek(_SIGNATURE_BYTES)
         while len(start := file.read(8)) == 8:

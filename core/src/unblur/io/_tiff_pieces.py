@@ -49,7 +49,7 @@ def lazy_series(path: Path, series: tifffile.TiffPageSeries, axes: str) -> Any:
     pages = _Pages(
         grid=series.shape[:count],
         files=tuple(page.parent.filehandle.path for page in series if page),
-        keyframes=np.array([page.keyframe.offset for page in series if page]),
+        keyframes=np.array([(page.keyframe or first).offset for page in series if page]),
         offsets=np.array([page.dataoffsets for page in series if page], np.int64),
         lengths=np.array([page.databytecounts for page in series if page], np.int64),
     )
@@ -98,7 +98,7 @@ class _Pages:
 
     def fill(self, box: Box, out: np.ndarray) -> None:
         outer, inner = box[:-_PAGE_DIMENSIONS], box[-_PAGE_DIMENSIONS:]
-        numbers = np.arange(len(self.files)).reshape(self.grid)[(*outer, ...)].ravel().tolist()
+        numbers = np.ravel(np.arange(len(self.files)).reshape(self.grid)[outer]).tolist()
         planes = zip(numbers, out.reshape(-1, *out.shape[-_PAGE_DIMENSIONS:]), strict=True)
         for name, group in itertools.groupby(planes, key=lambda plane: self.files[plane[0]]):
             # Without the flags, opening would index every page of some makers' files.
@@ -127,11 +127,11 @@ class _Pages:
             if not (offsets[index] and lengths[index]):  # A sparse file leaves out empty tiles.
                 continue
             file.seek(int(offsets[index]))
+            packed = file.read(
+                int(lengths[index])
+            )  # At once: tifffile moves in the file to set up a decoder.
             decoded, corner, _ = keyframe.decode(
-                file.read(int(lengths[index])),
-                index,
-                jpegtables=keyframe.jpegtables,
-                jpegheader=keyframe.jpegheader,
+                packed, index, jpegtables=keyframe.jpegtables, jpegheader=keyframe.jpegheader
             )
             _paste(np.asarray(decoded)[np.newaxis], corner, box, out)
 

@@ -11,6 +11,7 @@ import numpy as np
 import zarr
 from pydantic import ValidationError
 from yaozarrs import v04, v05
+from zarr.codecs import BloscCodec
 from zarr.storage import LocalStore
 
 from unblur._errors import UnblurError
@@ -48,7 +49,7 @@ def write_image(path: Path, output: Output) -> None:
     create = partial(group.create_array, dtype=output.dtype, fill_value=0, **_layout(output.axes, old))
     shape = tuple(map(int, data.shape))
     pieces = data.chunksize if output.lazy else shape
-    array = create("0", shape=shape, chunks=tuple(map(_chunk_side, output.axes, shape, pieces)))
+    array = create(name="0", shape=shape, chunks=tuple(map(_chunk_side, output.axes, shape, pieces)))
     if output.lazy:
         header = path / "0" / (".zarray" if old else "zarr.json")
         try:
@@ -64,7 +65,9 @@ def write_image(path: Path, output: Output) -> None:
     factors = _shrinking(output.axes)
     for level in range(1, _levels(output)):
         shape = tuple(-(-length // factor) for length, factor in zip(shape, factors, strict=True))
-        coarser = create(str(level), shape=shape, chunks=tuple(map(_chunk_side, output.axes, shape, shape)))
+        coarser = create(
+            name=str(level), shape=shape, chunks=tuple(map(_chunk_side, output.axes, shape, shape))
+        )
         _average_into(coarser, array, factors)
         array = coarser
     group.update_attributes(_attributes(output, old))
@@ -93,7 +96,7 @@ def _layout(axes: str, old: bool) -> dict[str, Any]:
     if old:
         blosc = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
         return {"compressors": blosc, "chunk_key_encoding": {"name": "v2", "separator": "/"}}
-    codec = zarr.codecs.BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+    codec = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
     return {"compressors": codec, "dimension_names": list(map(_name, axes))}
 
 

@@ -3,25 +3,22 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from unblur._interface import Step
 from unblur.numerics.threads import CORES
 
-# A block of about this side keeps its transforms in the processor's cache.
-_BLOCK_SIDE = 1100
+# A block of about this many pixels keeps its transforms in the processor's cache.
+_BLOCK_PIXELS = 1_200_000
 # What an unknown border disturbs dies away within about a PSF's width and these few pixels.
 _EXTRA_MARGIN = 24
 # Blocks are at least this many margins wide, so that most of the work is kept.
-_MARGINS_A_BLOCK = 8
+_MARGINS_A_BLOCK = 6
 # Each thread holds a block's working arrays, so their number bounds the memory.
-_MOST_THREADS = 8
+THREADS = min(CORES, 8)
 _SECONDS_A_STEP = 0.1
-
-Job = Callable[[], Iterator[float]]
-"""Work that yields the fraction of itself that is done, wherever it can be stopped."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +35,16 @@ class Block:
 
 def split(shape: Sequence[int], psf_shape: Sequence[int]) -> list[Block]:
     """Blocks of nearly equal size that cover Y and X."""
-    spans = itertools.product(*map(_spans, shape[-2:], psf_shape[-2:]))
+    pixels = _BLOCK_PIXELS / math.prod(shape[:-2])
+    # A thin image is cut into long blocks.
+    longest = max(math.sqrt(pixels), pixels / min(shape[-2:]))
+    spans = itertools.product(*(_spans(shape[axis], psf_shape[axis], longest) for axis in (-2, -1)))
     return [Block(*((..., *pair) for pair in zip(rows, columns, strict=True))) for rows, columns in spans]
 
 
-def _spans(side: int, psf_side: int) -> list[tuple[slice, slice, slice]]:
+def _spans(side: int, psf_side: int, longest: float) -> list[tuple[slice, slice, slice]]:
     margin = psf_side + _EXTRA_MARGIN
-    count = math.ceil(side / max(_BLOCK_SIDE, _MARGINS_A_BLOCK * margin))
+    count = math.ceil(side / max(longest, _MARGINS_A_BLOCK * margin))
     spans = []
     for start, stop in itertools.pairwise(side * index // count for index in range(count + 1)):
         first = max(start - margin, 0)
@@ -52,17 +52,19 @@ def _spans(side: int, psf_side: int) -> list[tuple[slice, slice, slice]]:
     return spans
 
 
-def run(jobs: Sequence[Job]) -> Generator[Step, None, None]:
-    """Do the jobs on threads, yielding their progress. Closing the generator stops them."""
+def run(jobs: Sequence[Iterator[None]], rounds: int) -> Generator[Step, None, None]:
+    """Do jobs that yield up to `rounds` times on threads. Closing the generator stops them."""
     done = [0.0] * len(jobs)
     stopped = threading.Event()
 
     def work(index: int) -> None:
-        for done[index] in jobs[index]():
+        for count, _ in enumerate(jobs[index]):
             if stopped.is_set():
                 return
+            done[index] = min(count / rounds, 1)
+        done[index] = 1
 
-    pool = ThreadPoolExecutor(min(CORES, _MOST_THREADS))
+    pool = ThreadPoolExecutor(THREADS)
     try:
         pending = {pool.submit(work, index) for index in range(len(jobs))}
         while pending:
@@ -72,4 +74,5 @@ def run(jobs: Sequence[Job]) -> Generator[Step, None, None]:
             yield Step(done=sum(done) / len(jobs))
     finally:
         stopped.set()
-        pool.shutdown(cancel_futures=True)
+        # A round on a large stack takes seconds, so a cancelled one ends by itself.
+        pool.shutdown(wait=False, cancel_futures=True)

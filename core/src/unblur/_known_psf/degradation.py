@@ -8,10 +8,9 @@ import numpy as np
 import pydantic
 
 from unblur._interface import Observation, Options
-from unblur._known_psf.noise_floor import noise_floors
+from unblur._known_psf.noise_floor import measure_noise
 from unblur.numerics import Array
 from unblur.numerics.highlights import clip_level
-from unblur.numerics.noise import estimate_noise
 
 # The observation is within [-1, 1], so no pixel reaches this level.
 _NEVER_SATURATED = 2.0
@@ -21,8 +20,12 @@ _OUTLIER_SHARE, _CONTRAST_SAMPLES = 0.005, 200_000
 _LEAST_CONTRAST = 0.05
 # Single precision and the unknown border set this limit to how far an image can be trusted, in contrasts.
 _LEAST_NOISE = 7e-4
-# The least plausible misfit, seen only where the PSF passes nothing, is a part of the whole.
-_WHOLE_MISFIT = 2.2
+# In a busy scene, white noise alone may read this much higher at middle frequencies.
+_CHANCE_EXCESS = 1.4
+# Misfit follows the scene's edges, so it does more harm than noise of the same power ...
+_MISFIT_HARM = 1.6
+# ... but smoothing more than for this much, in contrasts, costs more detail than it saves.
+_MOST_MISFIT = 0.03
 # The misfit that a relative PSF error of 1 leaves in a typical scene, in contrasts times the PSF's norm.
 _MISFIT_OF_ERROR = 0.2
 # JPEG keeps colour more coarsely than brightness, and the eye forgives blurred colour more than fringes.
@@ -99,32 +102,33 @@ class Degradation:
 
 def measure_levels(observation: Observation, options: DegradationOptions) -> Levels:
     """Take from `options` what they set, and measure the rest."""
-    assert observation.psf is not None
     noise, misfit, contrast, saturation = (
         None if level is None else float(np.clip(level / observation.gain, -1, _NEVER_SATURATED))
         for level in (options.noise, options.misfit, options.contrast, options.saturation)
     )
+    if saturation is None:
+        level = clip_level(observation.planes)
+        saturation = _NEVER_SATURATED if level is None else level
     if noise is None or misfit is None:
-        middle, finest = noise_floors(observation.grey, observation.psf)
+        finest, middle = measure_noise(observation, saturation)
         if noise is None:
-            noise = min(estimate_noise(observation.grey), finest)
+            noise = finest
         if misfit is None:
-            misfit = math.sqrt(max(middle**2 - noise**2, 0))
+            misfit = math.sqrt(max(middle**2 - (_CHANCE_EXCESS * noise) ** 2, 0))
     if contrast is None:
         contrast = _contrast(observation.planes)
-    if saturation is None:
-        saturation = clip_level(observation.planes)
     contrast = max(contrast, float(np.finfo(np.float32).eps))
-    return Levels(noise, misfit, contrast, _NEVER_SATURATED if saturation is None else saturation)
+    return Levels(noise, misfit, contrast, saturation)
 
 
 def assume(levels: Levels, psf: Array, psf_error: float, strength: float) -> Degradation:
     caution = _STRENGTH_RANGE ** (0.5 - strength)
+    misfit = _MISFIT_HARM * levels.misfit / levels.contrast
     from_psf = _MISFIT_OF_ERROR * psf_error * float(np.linalg.norm(psf))
     gentleness = max(1 - 2 * strength, 0), min(max(psf_error - _HARMLESS_ERROR, 0) / (1 - _HARMLESS_ERROR), 1)
     return Degradation(
         white=caution * max(levels.noise / levels.contrast, _LEAST_NOISE),
-        coarse=caution * math.hypot(_WHOLE_MISFIT * levels.misfit / levels.contrast, from_psf),
+        coarse=caution * math.hypot(misfit / (1 + misfit / _MOST_MISFIT), from_psf),
         input_kept=1 - math.prod(1 - _MOST_INPUT_KEPT * share for share in gentleness),
     )
 

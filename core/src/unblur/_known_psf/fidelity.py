@@ -1,16 +1,19 @@
 """The data term that `tv` and `wiener` share: a blur whose borders and gaps are unknown."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
+from unblur._known_psf.loops import RELAXATION, combine_spectra, fit_data
 from unblur.numerics import Array, fourier
 from unblur.numerics.borders import crop, pad_smoothly
 
-# Over-relaxation nearly halves the rounds that ADMM needs.
-RELAXATION = 1.7
 # Pixels between the reach of one border's blur and the opposite one's, for the scene to change in.
 _GAP = 8
+# ADMM's coupling to the data, in roots of the prior's stiffness: it sets the speed, but not the goal.
+_COUPLING = 0.8
 
 
 class Grid:
@@ -23,6 +26,15 @@ class Grid:
         self.transfer_power = np.abs(self.transfer) ** 2
         self.gradient_power = fourier.gradient_power(self.shape)
 
+    def forward(self, image: Array) -> Array:
+        return fourier.forward(image, self.shape)
+
+    def inverse(self, spectrum: Array) -> Array:
+        """It uses up `spectrum`, which saves a quarter of the time."""
+        workers, leading = fourier.workers(2 * spectrum.size), range(spectrum.ndim - 1)
+        spectrum = fft.ifftn(spectrum, axes=leading, overwrite_x=True, workers=workers)
+        return np.asarray(fft.irfft(spectrum, self.shape[-1], workers=workers))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plane:
@@ -32,16 +44,16 @@ class Plane:
     grid: Grid
     trust: Array | None
     """The weight of each pixel, from 0 to 1; `None` for 1 everywhere."""
-    nonnegative: bool
+    black: float | None
+    """The level that the scene should stay above, if there is one."""
     is_colour: bool
 
     def completed(self, scene: Array) -> Array:
-        """The blurred image on the whole grid, with the blur of `scene` where it is not trusted."""
-        shape = self.grid.shape
-        whole = fourier.inverse(fourier.forward(scene, shape) * self.grid.transfer, shape)
+        """The blurred image's spectrum, with the blur of `scene` where it is absent or not trusted."""
+        whole = self.grid.inverse(self.grid.forward(scene) * self.grid.transfer)
         inner = crop(whole, self.blurred.shape)
         inner += (self.blurred - inner) * (1 if self.trust is None else self.trust)
-        return whole
+        return self.grid.forward(whole)
 
 
 class Fidelity:
@@ -50,35 +62,31 @@ class Fidelity:
     Nothing ties that variable beyond the border (Almeida and Figueiredo, 2013), so nothing wraps around.
     """
 
-    def __init__(self, plane: Plane, prior: Array, coupling: float) -> None:
-        """`prior` is the spectrum of the quadratic penalty on the scene."""
-        self._blurred, self._grid = plane.blurred, plane.grid
-        trust = 1.0 if plane.trust is None else plane.trust
-        self._data_share = trust / (trust + coupling)
-        self._prior_gain = 1 / (coupling * plane.grid.transfer_power + prior)
-        self._data_gain = plane.grid.transfer.conj() * (coupling * self._prior_gain)
-        self._target = pad_smoothly(plane.blurred, plane.grid.shape)
+    def __init__(self, plane: Plane, penalty: Array, stiffness: float) -> None:
+        """The scene's penalty is quadratic, with the spectrum ``stiffness * penalty``."""
+        self._grid = grid = plane.grid
+        coupling = min(_COUPLING * math.sqrt(stiffness), 1)
+        trust = np.ones_like(plane.blurred) if plane.trust is None else plane.trust
+        self._blurred, self._data_share = as_stack(plane.blurred), as_stack(trust / (trust + coupling))
+        gain = 1 / (coupling * grid.transfer_power + stiffness * penalty)
+        self._data_gain, self._prior_gain = grid.transfer.conj() * (coupling * gain), stiffness * gain
+        self._target = pad_smoothly(plane.blurred, grid.shape)
         self._state: Array | None = None
 
     def step(self, pull: Array | None = None) -> Array:
-        """One round; the scene's spectrum. `pull` is the linear term of the penalty on the scene."""
+        """One round; the scene's spectrum. `pull` is the linear term of the penalty, over the stiffness."""
         grid = self._grid
-        spectrum = fourier.forward(self._target, grid.shape)
-        spectrum *= self._data_gain
-        if pull is not None:
-            pulled = fourier.forward(pull, grid.shape)
-            pulled *= self._prior_gain
-            spectrum += pulled
-        state = fourier.inverse(spectrum * grid.transfer, grid.shape)
-        if self._state is not None:
-            state *= RELAXATION
-            state += self._state
-        inner = crop(state, self._blurred.shape)
-        correction = self._blurred - inner
-        correction *= self._data_share
-        np.copyto(self._target, state)
-        crop(self._target, self._blurred.shape)[...] += 2 * correction
-        state *= 1 - RELAXATION
-        inner -= RELAXATION * correction
-        self._state = state
-        return spectrum
+        data = grid.forward(self._target)
+        scene = np.zeros_like(data) if pull is None else grid.forward(pull)
+        spectra = data, self._data_gain, scene, self._prior_gain, grid.transfer
+        combine_spectra(*(spectrum.reshape(-1) for spectrum in spectra))
+        self._target = grid.inverse(data)
+        if self._state is None:
+            self._state = (1 - RELAXATION) * as_stack(self._target)
+        fit_data(as_stack(self._target), self._blurred, self._data_share, self._state)
+        return scene
+
+
+def as_stack(image: Array) -> Array:
+    """A view with three axes, as the compiled loops take."""
+    return image.reshape(-1, *image.shape[-2:])

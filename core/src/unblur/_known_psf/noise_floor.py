@@ -1,13 +1,13 @@
-"""Measuring what an image holds at the frequencies that its PSF does not pass.
-
-That is noise of every kind: grain, JPEG's rounding, and the part of the blur that the PSF gets wrong.
-"""
+"""Measuring noise of every kind: grain, JPEG's rounding, and the part of the blur that a PSF gets wrong."""
 
 import math
 
 import numpy as np
+from scipy import ndimage
 
-from unblur.numerics import Array, fourier
+from unblur._interface import Observation
+from unblur.numerics import Array, Mask, fourier
+from unblur.numerics.noise import estimate_noise
 from unblur.numerics.regions import busiest_regions
 
 # Enough frequencies to fix a floor to a few per cent.
@@ -18,19 +18,50 @@ _MIDDLE_BAND, _FINEST_BAND = (1.2, 3.0), (5.0, math.inf)
 # Ratios of the floor to the scene's mean power that are tried.
 _RATIOS = np.geomspace(1e-5, 1e3, 49)
 # Floors whose log-likelihood per frequency is within this of the best are all plausible.
-_PLAUSIBLE = 0.01
+_PLAUSIBLE = 0.005
+# The finest detail of an image binned by this lies in the middle band.
+_BIN = 3
+# Of patches of this many bins, that at this rank is quiet. In white noise it reads this share of the truth.
+_PATCH_SIDE, _QUIET_RANK, _QUIET_BIAS = 5, 0.1, 0.7
 # The window rises over this share of each side.
 _TAPER = 0.25
+# It has holes with rims this soft, in pixels, if they leave at least this share of the region.
+_HOLE_SIGMA, _LEAST_CLEAR = 3, 0.2
 
 
-def noise_floors(image: Array, psf: Array) -> tuple[float, float]:
-    """The least plausible floor at middle frequencies and the greatest at the finest.
+def measure_noise(observation: Observation, saturation: float) -> tuple[float, float]:
+    """The noise at the finest frequencies and at middle ones, as deviations of white noise of that power.
 
-    Each is the standard deviation of white noise of that power. A PSF that passes all frequencies
-    alike tells nothing, and then these bounds are wide.
+    Quiet patches overstate it in a busy scene, and miss a PSF's error. The spectrum bounds it tightly
+    under a PSF with zeros, and loosely under one that passes all frequencies. So each checks the other.
     """
-    region = image[busiest_regions(image, _REGION[image.ndim])[0]].astype(np.float64)
-    window = math.prod(np.ix_(*map(_window, region.shape)), start=np.ones(()))
+    image, psf = observation.grey, observation.psf
+    assert psf is not None
+    place = busiest_regions(image, _REGION[image.ndim])[0]
+    region = image[place].astype(np.float64)
+    spoiled = (observation.planes[(slice(None), *place)] >= saturation).any(axis=0)
+    if observation.valid is not None:
+        spoiled |= ~observation.valid[place]
+    middle, finest = _floors(region, psf, _window(spoiled))
+    return min(estimate_noise(image), finest[1]), min(max(_quiet_middle(region), middle[0]), middle[1])
+
+
+def _quiet_middle(image: Array) -> float:
+    """The noise at middle frequencies in the quiet patches, blank ones included."""
+    if min(image.shape[-2:]) < _BIN * (_PATCH_SIDE + 2):
+        return 0.0
+    detail = np.diff(np.diff(_cell_means(image, _BIN), 2, -2), 2, -1) * _BIN / 6
+    return math.sqrt(np.quantile(_cell_means(detail**2, _PATCH_SIDE), _QUIET_RANK)) / _QUIET_BIAS
+
+
+def _cell_means(image: Array, side: int) -> Array:
+    rows, columns = (n // side for n in image.shape[-2:])
+    cells = image[..., : rows * side, : columns * side].reshape(-1, side, columns, side)
+    return np.asarray(cells.mean(axis=(1, 3)).reshape(-1, rows, columns))
+
+
+def _floors(region: Array, psf: Array, window: Array) -> list[tuple[float, float]]:
+    """The least and the greatest plausible floor of the spectrum, in the middle band and the finest."""
     shape = fourier.fast_shape(region.shape)
 
     def power(array: Array) -> Array:
@@ -47,10 +78,19 @@ def noise_floors(image: Array, psf: Array) -> tuple[float, float]:
         band = np.flatnonzero((slopes > low) & (slopes <= high))
         band = band[:: len(band) // _MOST_FREQUENCIES + 1]
         bounds.append(_floor_bounds(seen.flat[band], passed.flat[band] / slopes.flat[band]))
-    return bounds[0][0], bounds[1][1]
+    return bounds
 
 
-def _window(side: int) -> Array:
+def _window(spoiled: Mask) -> Array:
+    """Falls smoothly to zero at the borders, and at the pixels that are no blur of the scene."""
+    window = math.prod(np.ix_(*map(_taper, spoiled.shape)), start=np.ones(()))
+    if not spoiled.any():
+        return window
+    clear = 1 - ndimage.maximum_filter(spoiled, 6 * _HOLE_SIGMA + 1).astype(float)
+    return window * ndimage.gaussian_filter(clear, _HOLE_SIGMA) if clear.mean() > _LEAST_CLEAR else window
+
+
+def _taper(side: int) -> Array:
     distance = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
     return np.asarray(np.sin(np.pi / 2 * np.minimum(distance / (_TAPER * side), 1)) ** 2)
 

@@ -1,19 +1,23 @@
-"""Denoising by shrinking the cosine transform of every small patch (Yu and Sapiro, 2011)."""
+"""Denoising by shrinking the cosine transform of every small patch (Yu and Sapiro, 2011).
+
+Buffers hold a few lines of one fixed length, end to end. Knowing every offset, the compiler can vectorise.
+"""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from unblur._known_psf.loops import compiled
 from unblur.numerics import Array
 
 # Patches of 8 restore photos no better, pages worse, and cost three times as much.
 _SIDE = 5
 _HALO = _SIDE - 1
 _COSINES = fft.dct(np.eye(_SIDE), axis=0, norm="ortho").astype(np.float32)
-# One product both undoes the vertical transform and sums the patches that hold a row.
-_OVERLAP = np.ascontiguousarray(_COSINES.T[::-1]).reshape(1, -1)
-# The coefficients of a strip of this many rows stay in the processor's cache.
-_STRIP_ROWS = 28
+_INVERSE = np.ascontiguousarray(_COSINES.T)
+# The coefficients of this many patches stay in the processor's first cache.
+_LINE = 160
+_PATCHES = _LINE - _HALO
+_ONE = np.float32(1)
 
 
 def shrink_patches(plane: Array, threshold: float) -> Array:
@@ -22,36 +26,90 @@ def shrink_patches(plane: Array, threshold: float) -> Array:
     Patches at every position are used, so that the result does not depend on where a tile starts.
     """
     height, width = plane.shape
-    rows = min(_STRIP_ROWS, height)
-    padded = np.pad(plane, _HALO, "wrap")
-    padded /= threshold
-    # Allocating these anew for each strip would take longer than the arithmetic.
-    scratch = np.empty((3, _SIDE, rows + _HALO, _SIDE, width + _HALO), np.float32)
-    shrunk = np.empty_like(plane)
-    for top in (*range(0, height - rows, rows), height - rows):
-        shrunk[top : top + rows] = threshold * _shrink_strip(padded[top : top + rows + 2 * _HALO], scratch)
-    return shrunk
+    padded = np.pad(plane, [(_HALO, _HALO), (_HALO, _HALO + -(width + _HALO) % _PATCHES)], "wrap")
+    total, weights = np.zeros_like(padded), np.zeros_like(padded)
+    _add_patches(padded, np.float32(threshold), total, weights)
+    inner = np.s_[_HALO : _HALO + height, _HALO : _HALO + width]
+    return np.asarray(total[inner] / weights[inner])
 
 
-def _shrink_strip(strip: Array, scratch: Array) -> Array:
-    """Shrink with a threshold of 1. Only the pixels that lie in a full set of patches come back."""
-    coefficients, gain, spare = scratch  # horizontal frequency, row, vertical frequency, column
-    columns = coefficients.shape[-1]
-    shifted = np.stack([strip[:, shift : shift + columns] for shift in range(_SIDE)])
-    across = (_COSINES @ shifted.reshape(_SIDE, -1)).reshape(shifted.shape)
-    np.matmul(_COSINES, sliding_window_view(across, _SIDE, axis=1).swapaxes(2, 3), out=coefficients)
-    # A smooth gain, unlike a hard threshold, does not flip on the last bit of the input.
-    np.square(np.square(coefficients, out=gain), out=gain)
-    gain /= np.add(gain, 1, out=spare)
-    gain[0, :, 0] = 1
-    coefficients *= gain
+@compiled
+def _add_patches(image: Array, threshold: np.float32, total: Array, weights: Array) -> None:
+    """Add each shrunk patch, times its weight, to `total`, and its weight to `weights`."""
+    band = _SIDE * _LINE
+    rows, columns = np.zeros(band, np.float32), np.zeros(band + _HALO, np.float32)
+    pieces, weight = np.zeros(band + _HALO, np.float32), np.zeros(_LINE + _HALO, np.float32)
+    coefficients = np.zeros(_SIDE * band, np.float32)
+    for top in range(image.shape[0] - _HALO):
+        for left in range(0, image.shape[1] - _HALO, _PATCHES):
+            for row in range(_SIDE):
+                source, line = image[top + row, left:], rows[row * _LINE :]
+                for x in range(_LINE):
+                    line[x] = source[x] / threshold
+            _transform_down(_COSINES, rows, columns)
+            for vertical in range(_SIDE):
+                _transform_along(columns[vertical * _LINE :], coefficients[vertical * band :])
+            _shrink(coefficients, weight[_HALO:])
+            for vertical in range(_SIDE):
+                _transform_down(_INVERSE, coefficients[vertical * band :], pieces[_HALO:])
+                _overlap(pieces, weight, columns[vertical * _LINE :])
+            _transform_down(_INVERSE, columns, rows)
+            for x in range(_LINE):
+                columns[x] = weight[x]
+                for shift in range(1, _SIDE):
+                    columns[x] += weight[x + shift]
+            for row in range(_SIDE):
+                values, counts, line = total[top + row, left:], weights[top + row, left:], rows[row * _LINE :]
+                for x in range(_LINE):
+                    values[x] += threshold * line[x]
+                    counts[x] += columns[x]
+
+
+@compiled
+def _transform_down(matrix: Array, lines: Array, out: Array) -> None:
+    for k in range(_SIDE):
+        line, factors = out[k * _LINE :], matrix[k]
+        for x in range(_LINE):
+            value = np.float32(0)
+            for j in range(_SIDE):
+                value += factors[j] * lines[j * _LINE + x]
+            line[x] = value
+
+
+@compiled
+def _transform_along(values: Array, out: Array) -> None:
+    for k in range(_SIDE):
+        line, factors = out[k * _LINE :], _COSINES[k]
+        for x in range(_LINE):
+            value = np.float32(0)
+            for j in range(_SIDE):
+                value += factors[j] * values[x + j]
+            line[x] = value
+
+
+@compiled
+def _shrink(coefficients: Array, weight: Array) -> None:
+    """Shrink all but the mean with a threshold of 1, and weigh each patch."""
+    weight[:] = 1
+    for k in range(1, _SIDE**2):
+        line = coefficients[k * _LINE :]
+        for x in range(_LINE):
+            # A smooth gain, unlike a hard threshold, does not flip on the last bit of the input.
+            power = line[x] * line[x]
+            gain = _ONE - _ONE / (_ONE + power * power)
+            line[x] *= gain
+            weight[x] += gain
     # A patch that few cosines explain is the better witness: this keeps ripples away from edges.
-    weights = 1 / np.square(gain.sum(axis=0).sum(axis=1))
-    coefficients *= weights[:, None]
-    stacked = sliding_window_view(coefficients.reshape(_SIDE, -1, columns), _SIDE**2, axis=1)[:, ::_SIDE]
-    across = _OVERLAP @ stacked.swapaxes(2, 3)
-    pieces = (_COSINES.T @ across.reshape(_SIDE, -1)).reshape(_SIDE, -1, columns)
-    weights = sum(weights[shift : len(weights) - _HALO + shift] for shift in range(_SIDE))
-    spans = [slice(_HALO - shift, columns - shift) for shift in range(_SIDE)]
-    total = sum(piece[:, span] for piece, span in zip(pieces, spans, strict=True))
-    return np.asarray(total / sum(weights[:, span] for span in spans))
+    for x in range(_LINE):
+        weight[x] = _ONE / (weight[x] * weight[x])
+    weight[_PATCHES:] = 0
+
+
+@compiled
+def _overlap(pieces: Array, weight: Array, out: Array) -> None:
+    """Sum, for each pixel of a line, the weighted patches that hold it. Both inputs start with a halo."""
+    for x in range(_LINE):
+        value = np.float32(0)
+        for j in range(_SIDE):
+            value += pieces[_HALO + j * (_LINE - 1) + x] * weight[_HALO - j + x]
+        out[x] = value

@@ -1,7 +1,7 @@
 """What `tv` and `wiener` do around their solvers: colour, blocks, and pixels that cannot be trusted."""
 
 from collections.abc import Callable, Generator, Iterator
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -14,14 +14,16 @@ from unblur._known_psf.trust import weigh_pixels
 from unblur.numerics import Array
 from unblur.numerics.borders import crop
 
-Solver = Callable[[Plane, Degradation], Generator[float, None, Array]]
-"""Yields the fraction of its work that is done, and returns the scene on the plane's grid."""
+Solver = Callable[[Plane, Degradation], Generator[None, None, Array]]
+"""Yields after each round, and returns the scene on the plane's grid."""
 
 # A colour difference below this, in contrasts, is round-off: the image is grey there.
 _NO_COLOUR = 1e-6
 
 
-def restore(observation: Observation, options: DegradationOptions, solver: Solver, nonnegative: bool) -> Steps:
+def restore(
+    observation: Observation, options: DegradationOptions, solver: Solver, *, rounds: int, nonnegative: bool = False
+) -> Steps:
     """Run `solver` on the brightness and each colour difference of each block."""
     psf, planes = observation.psf, observation.planes
     assert psf is not None
@@ -31,26 +33,35 @@ def restore(observation: Observation, options: DegradationOptions, solver: Solve
     mixing = fft.dct(np.eye(len(planes)), axis=0, norm="ortho") / np.sqrt(len(planes))
     restored = np.empty(planes.shape, planes.dtype)
 
-    def restore_plane(block: blocks.Block, component: int) -> Iterator[float]:
-        samples = planes[block.read]
-        mixed = np.einsum("s,s...->...", (mixing[component] / levels.contrast).astype(planes.dtype), samples)
-        if component == 0 or np.abs(mixed).max() > _NO_COLOUR:
-            valid = None if observation.valid is None else observation.valid[block.read]
-            trust, kept = weigh_pixels(samples, valid, levels.saturation, psf)
-            plane = Plane(
-                blurred=mixed.astype(np.float32, copy=False),
-                grid=Grid(mixed.shape, psf),
-                trust=trust,
-                nonnegative=nonnegative and component == 0,
-                is_colour=component > 0,
-            )
-            scene = yield from solver(plane, degradation.of_colour() if component else degradation)
-            mixed += (crop(scene, mixed.shape) - mixed) * ((1 - degradation.input_kept) * (1 - kept))
-        restored[component][block.write] = mixed[block.keep]
-        yield 1.0
-
     parts = blocks.split(planes.shape[1:], psf.shape)
-    yield from blocks.run([partial(restore_plane, block, c) for c in range(len(planes)) for block in parts])
+
+    @lru_cache(maxsize=blocks.THREADS)
+    def setting(part: int) -> tuple[Grid, Array | None]:
+        samples = planes[parts[part].read]
+        valid = None if observation.valid is None else observation.valid[parts[part].read]
+        return Grid(samples.shape[1:], psf), weigh_pixels(samples, valid, psf, levels, degradation.total)
+
+    def restore_plane(part: int, component: int) -> Iterator[None]:
+        block, is_colour = parts[part], component > 0
+        shares = (mixing[component] / levels.contrast).astype(planes.dtype)
+        mixed = np.einsum("s,s...->...", shares, planes[block.read])
+        if not is_colour or np.abs(mixed).max() > _NO_COLOUR:
+            grid, trust = setting(part)
+            # The solvers work in single precision, where an offset would drown the detail.
+            offset = mixed.mean()
+            plane = Plane(
+                blurred=(mixed - offset).astype(np.float32, copy=False),
+                grid=grid,
+                trust=trust,
+                black=-float(offset) if nonnegative and not is_colour else None,
+                is_colour=is_colour,
+            )
+            scene = yield from solver(plane, degradation.of_colour() if is_colour else degradation)
+            mixed += (1 - degradation.input_kept) * (crop(scene, mixed.shape) - plane.blurred)
+        restored[component][block.write] = mixed[block.keep]
+
+    jobs = [restore_plane(part, component) for part in range(len(parts)) for component in range(len(planes))]
+    yield from blocks.run(jobs, rounds)
     unmixing = (np.linalg.inv(mixing) * levels.contrast).astype(planes.dtype)
     for block in parts:
         restored[block.write] = np.einsum("sc,c...->s...", unmixing, restored[block.write])

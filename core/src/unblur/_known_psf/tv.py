@@ -1,6 +1,5 @@
 """Total-variation deconvolution, refined with a prior on patches."""
 
-from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 
@@ -9,13 +8,6 @@ import pydantic
 from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
 from unblur._known_psf.degradation import Degradation, DegradationOptions
 from unblur._known_psf.example import shaken_photo
-from unblur._known_psf.fidelity import Plane
-from unblur._known_psf.restoration import restore
-from unblur._known_psf.tv_solver import minimise_variation, refine
-from unblur.numerics import Array
-
-# Colour differences hold little detail, and get this share of each stage's rounds.
-_COLOUR_SHARE = 0.45
 
 
 class TotalVariationOptions(DegradationOptions):
@@ -46,31 +38,16 @@ class TotalVariation(Deconvolver):
         return 0.5 if observation.planes.ndim == 3 else 0.3
 
     def estimate(self, observation: Observation, options: TotalVariationOptions) -> Steps:
+        from unblur._known_psf.restoration import restore
+        from unblur._known_psf.tv_solver import solve
+
         nonnegative = options.nonnegative
         if nonnegative is None:
             nonnegative = bool(observation.grey.min() >= 0)
-        estimate = yield from restore(observation, options, partial(_solve, options), nonnegative)
+        solver = partial(solve, rounds=options.num_iter, patch_rounds=options.patch_rounds)
+        rounds = options.num_iter + options.patch_rounds
+        estimate = yield from restore(observation, options, solver, rounds=rounds, nonnegative=nonnegative)
         return replace(estimate, details={**estimate.details, "nonnegative": nonnegative})
 
     def example(self) -> Example:
         return shaken_photo()
-
-
-def _solve(options: TotalVariationOptions, plane: Plane, degradation: Degradation) -> Generator[float, None, Array]:
-    share = _COLOUR_SHARE if plane.is_colour else 1
-    rounds = max(round(share * options.num_iter), 1)
-    patch_rounds = int(share * options.patch_rounds) if plane.blurred.ndim == 2 else 0
-    ticks = iter(range(1, rounds + patch_rounds + 1))
-
-    def counted(stage: Generator[None, None, Array]) -> Generator[float, None, Array]:
-        try:
-            while True:
-                next(stage)
-                yield next(ticks) / (rounds + patch_rounds)
-        except StopIteration as end:
-            return end.value
-
-    scene = yield from counted(minimise_variation(plane, degradation.total, rounds))
-    if patch_rounds:
-        scene = yield from counted(refine(scene, plane, degradation, patch_rounds))
-    return scene

@@ -6,15 +6,16 @@ from collections.abc import Generator
 import numpy as np
 
 from unblur._known_psf.degradation import Degradation
-from unblur._known_psf.fidelity import RELAXATION, Fidelity, Plane
+from unblur._known_psf.fidelity import Fidelity, Plane, as_stack
+from unblur._known_psf.loops import RELAXATION, hold_above, shrink_slopes
 from unblur._known_psf.patches import shrink_patches
-from unblur.numerics import Array, fourier
+from unblur.numerics import Array
 from unblur.numerics.borders import pad_smoothly
 
 # The variation's weight is this times the noise's variance, until strong noise makes it grow linearly.
 _WEIGHT, _STRONG_NOISE = 16.0, 0.02
-# These set ADMM's couplings for slopes, data and the bound at zero: its speed, but not its goal.
-_SLOPE_THRESHOLD, _DATA_COUPLING, _BOUND_COUPLING = 0.12, 0.8, 0.5
+# These set ADMM's couplings for the slopes and the bound at zero: its speed, but not its goal.
+_SLOPE_THRESHOLD, _BOUND_COUPLING = 0.12, 0.5
 # The patches' threshold falls from the first to the last. Both are for the usual noise, and grow slowly.
 _FIRST_THRESHOLD, _LAST_THRESHOLD = 0.12, 0.028
 _USUAL_NOISE, _THRESHOLD_GROWTH = 0.003, 0.4
@@ -22,64 +23,70 @@ _USUAL_NOISE, _THRESHOLD_GROWTH = 0.003, 0.4
 _PATCH_STIFFNESS = 1.6
 # The two stages err in different ways, so a blend is better than either.
 _FIRST_STAGE_SHARE = 0.25
+# Colour differences hold little detail, so they get this share of the rounds and no patches.
+_COLOUR_SHARE = 0.4
 
 
-def minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[None, None, Array]:
+def solve(plane: Plane, degradation: Degradation, rounds: int, patch_rounds: int) -> Generator[None, None, Array]:
+    if plane.is_colour:
+        return (yield from _minimise_variation(plane, degradation.total, math.ceil(_COLOUR_SHARE * rounds)))
+    scene = yield from _minimise_variation(plane, degradation.total, rounds)
+    blurred = plane.completed(scene)
+    if patch_rounds and scene.ndim == 2:
+        scene = yield from _refine(scene, blurred, plane, degradation, patch_rounds)
+    return scene + _unexplained(scene, blurred, plane, degradation) if degradation.coarse else scene
+
+
+def _minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[None, None, Array]:
     """Minimise ``trust * (blurred - psf * scene)**2 / 2 + weight * |gradient of scene|`` by ADMM."""
     grid = plane.grid
     stiffness = _WEIGHT * noise**2 / (1 + noise / _STRONG_NOISE) / _SLOPE_THRESHOLD
-    bound_coupling = _BOUND_COUPLING if plane.nonnegative else 0
-    prior = stiffness * (grid.gradient_power + bound_coupling)
-    fidelity = Fidelity(plane, prior, min(_DATA_COUPLING * math.sqrt(stiffness), 1))
-    slopes = np.zeros((len(grid.shape), *grid.shape), np.float32)
-    values = pad_smoothly(plane.blurred, grid.shape)
-    pull = stiffness * bound_coupling * values
-    values *= 1 - RELAXATION
+    bound_coupling = np.float32(0 if plane.black is None else _BOUND_COUPLING)
+    black = np.float32(plane.black or 0)
+    fidelity = Fidelity(plane, grid.gradient_power + bound_coupling, stiffness)
+    scene = pad_smoothly(plane.blurred, grid.shape)
+    slopes = np.zeros((scene.ndim, *as_stack(scene).shape), np.float32)
+    heights = (1 - RELAXATION) * (scene - black).ravel()
+    pull = bound_coupling * scene
     for _ in range(rounds):
-        scene = fourier.inverse(fidelity.step(pull), grid.shape)
-        relaxed = RELAXATION * scene
-        pull = _shrink_slopes(relaxed, slopes)
-        if plane.nonnegative:
-            values += relaxed
-            pull += bound_coupling * np.abs(values)
-            values -= RELAXATION * np.maximum(values, 0)
-        pull *= stiffness
+        scene = grid.inverse(fidelity.step(pull))
+        if bound_coupling:
+            hold_above(scene.ravel(), black, bound_coupling, heights, pull.ravel())
+        else:
+            pull.fill(0)
+        shrink_slopes(as_stack(scene), np.float32(_SLOPE_THRESHOLD), slopes, as_stack(pull))
         yield
     return scene
 
 
-def _shrink_slopes(relaxed: Array, state: Array) -> Array:
-    """Advance ADMM's `state` for the slopes in place, and return their pull on the scene."""
-    for axis, slopes in enumerate(state):
-        slopes += np.roll(relaxed, -1, axis)
-        slopes -= relaxed
-    removed = np.einsum("i...,i...->...", state, state)
-    np.sqrt(np.maximum(removed, _SLOPE_THRESHOLD**2, out=removed), out=removed)
-    np.divide(_SLOPE_THRESHOLD, removed, out=removed)
-    reflected, carried = 1 - 2 * removed, (1 - RELAXATION) + RELAXATION * removed
-    pull = np.zeros_like(relaxed)
-    for axis, slopes in enumerate(state):
-        wanted = np.multiply(slopes, reflected, out=removed)
-        pull += np.roll(wanted, 1, axis)
-        pull -= wanted
-        slopes *= carried
-    return pull
+def _refine(scene: Array, blurred: Array, plane: Plane, degradation: Degradation, rounds: int) -> Generator[None, None, Array]:
+    """Alternate fitting the data and shrinking patches, which brings back the texture that TV flattens.
 
-
-def refine(scene: Array, plane: Plane, degradation: Degradation, rounds: int) -> Generator[None, None, Array]:
-    """Alternate fitting the data and shrinking patches, which brings back the texture that TV flattens."""
+    `blurred` is the spectrum of the completed image.
+    """
     grid = plane.grid
     precision = 1 / degradation.power(grid.gradient_power)
-    data = fourier.forward(plane.completed(scene), grid.shape) * (grid.transfer.conj() * precision)
+    data = blurred * (grid.transfer.conj() * precision)
     precision *= grid.transfer_power
     growth = (degradation.total / _USUAL_NOISE) ** _THRESHOLD_GROWTH
     refined = scene
     for threshold in reversed((growth * np.geomspace(_LAST_THRESHOLD, _FIRST_THRESHOLD, rounds)).tolist()):
         stiffness = _PATCH_STIFFNESS / threshold**2
-        spectrum = fourier.forward(np.maximum(refined, 0) if plane.nonnegative else refined, grid.shape)
+        spectrum = grid.forward(refined if plane.black is None else np.maximum(refined, plane.black))
         spectrum *= stiffness
         spectrum += data
         spectrum *= 1 / (precision + stiffness)
-        refined = shrink_patches(fourier.inverse(spectrum, grid.shape), threshold)
+        refined = shrink_patches(grid.inverse(spectrum), threshold)
         yield
     return refined + _FIRST_STAGE_SHARE * (scene - refined)
+
+
+def _unexplained(scene: Array, blurred: Array, plane: Plane, degradation: Degradation) -> Array:
+    """What the image holds beyond the blur of `scene` and white noise.
+
+    Added back, it keeps the photo's own grain, and detail under another blur, from turning into flat paint.
+    """
+    grid = plane.grid
+    residual = blurred - grid.transfer * grid.forward(scene)
+    residual *= 1 - degradation.white**2 / degradation.power(grid.gradient_power)
+    return grid.inverse(residual)

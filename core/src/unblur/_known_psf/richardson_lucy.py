@@ -6,7 +6,12 @@ import numpy as np
 import pydantic
 
 from unblur._interface import Deconvolver, Estimate, Example, Observation, Options, Step, Steps, Takes
-from unblur._known_psf.richardson_lucy_choices import best_rounds, measure_background, measure_noise
+from unblur._known_psf.richardson_lucy_choices import (
+    best_rounds,
+    measure_background,
+    measure_noise,
+    trusted_pixels,
+)
 from unblur._known_psf.richardson_lucy_solver import Detector, Solver
 from unblur.numerics import fourier
 from unblur.numerics.highlights import clip_level
@@ -80,9 +85,13 @@ class RichardsonLucy(Deconvolver):
         share = (1 - begun) / (len(planes) * rounds)
         with closing(Solver(psf, planes.shape[1:], detector)) as solver:
             for index, plane in enumerate(planes):
+                valid = trusted_pixels(plane, observation.valid, psf, detector)
                 for count in range(rounds):
                     done = begun + share * (index * rounds + count)
-                    for _ in solver.advance() if count else solver.start(plane, observation.valid):
+                    work = (
+                        solver.advance(is_last=count == rounds - 1) if count else solver.start(plane, valid)
+                    )
+                    for _ in work:
                         yield Step(done=done)
                     yield Step(done=done, cost=solver.misfit if count else None)
                 restored.append(solver.finish())

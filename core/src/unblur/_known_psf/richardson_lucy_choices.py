@@ -4,10 +4,11 @@ from collections.abc import Generator
 from contextlib import closing
 
 import numpy as np
+from scipy import ndimage
 
 from unblur._interface import Observation, Step
 from unblur._known_psf.richardson_lucy_solver import Detector, Solver
-from unblur.numerics import Array
+from unblur.numerics import Array, Mask
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.regions import busiest_regions
 
@@ -18,6 +19,8 @@ _CELL = 8
 # Blur hides how dark the scene gets. It may go below the darkest cell by this many times the
 # distance from there up to the lower quartile, which is next to nothing on a dark field.
 _HIDDEN_DEPTH = 3
+# A ground below this share of the clipping level is dark.
+_DARK_GROUND = 0.03
 
 # The trial runs on a region of this shape, for each number of dimensions.
 _TRIAL_SHAPES = {2: (384, 384), 3: (48, 96, 96)}
@@ -25,8 +28,10 @@ _TRIAL_SHAPES = {2: (384, 384), 3: (48, 96, 96)}
 _HIDDEN_SHARE = 0.1
 # Squared errors are ruled by a few bright pixels, and absolute ones favour zero where photons are few.
 _ERROR_POWER = 1.25
-# Rounds that lower the error by less than this share bring more noise than detail.
-_WORTHWHILE_GAIN = 0.004
+# Near its least the error is level, and chance decides where that is. So the trial finds the knee, where
+# this share of the gain is still to come, within these shares of the error; and goes this far beyond
+# it if the error does not rise again.
+_GAIN_LEFT, _ERROR_LEFT, _BEYOND_KNEE = 0.03, (0.004, 0.015), 1.4
 # As far as 3500 plain rounds go.
 _MOST_ROUNDS = 100
 
@@ -52,6 +57,23 @@ def measure_background(planes: Array, noise: float) -> float:
     return level if floor < -2 * scatter else max(level, min(floor, 0.0))
 
 
+def trusted_pixels(plane: Array, valid: Mask | None, psf: Array, detector: Detector) -> Mask | None:
+    """`valid`, less the clipped lights that stand on a bright ground, and their rims.
+
+    On a dark ground they stay, as lower bounds: nothing can go below it, so no rings spread.
+    """
+    if detector.saturation is None:
+        return valid
+    dark = detector.background + _DARK_GROUND * (detector.saturation - detector.background)
+    lights = (plane >= detector.saturation) & ~ndimage.maximum_filter(
+        plane < dark, np.multiply(psf.shape, 2) + 1
+    )
+    if not lights.any():
+        return valid
+    trusted = ~ndimage.maximum_filter(lights, 3)
+    return np.asarray(trusted if valid is None else trusted & valid)
+
+
 def best_rounds(
     observation: Observation, psf: Array, detector: Detector, share: float
 ) -> Generator[Step, None, int]:
@@ -64,7 +86,13 @@ def best_rounds(
     (region,) = busiest_regions(plane, _TRIAL_SHAPES[plane.ndim])
     plane = plane[region]
     valid = np.ones(plane.shape, bool) if observation.valid is None else observation.valid[region]
+    valid = np.asarray(trusted_pixels(plane, valid, psf, detector))
     hidden = valid & (observation.rng.random(plane.shape) < _HIDDEN_SHARE)
+    if detector.saturation is not None:
+        # Clipped lights go on growing for ever, and would keep the trial going while the rest turns to noise.
+        far = ~ndimage.maximum_filter(plane >= detector.saturation, psf.shape)
+        if far.mean() > _HIDDEN_SHARE:
+            hidden &= far
     shown = valid & ~hidden
     errors: list[float] = []
     with closing(Solver(psf, plane.shape, detector)) as solver:
@@ -74,8 +102,11 @@ def best_rounds(
             for _ in solver.advance():
                 yield Step(done=share * len(errors) / _MOST_ROUNDS)
             errors.append(np.sum(np.abs(solver.prediction_errors[hidden[~shown]]) ** _ERROR_POWER))
-            rounds = 1 + int(np.argmax(np.array(errors) <= min(errors) * (1 + _WORTHWHILE_GAIN)))
             yield Step(done=share * len(errors) / _MOST_ROUNDS)
-            # Momentum makes the error ripple, so look well past the best so far.
-            if len(errors) >= min(rounds * 3 // 2 + 4, _MOST_ROUNDS):
-                return rounds
+            least = min(errors)
+            slack = np.clip(_GAIN_LEFT * (errors[0] - least), *np.multiply(_ERROR_LEFT, least))
+            knee = 1 + int(np.argmax(np.array(errors) <= least + slack))
+            # Momentum makes the error ripple, so look well past the knee.
+            if len(errors) >= min(2 * knee + 4, _MOST_ROUNDS):
+                has_turned = errors[-1] > least + slack
+                return knee if has_turned else min(round(_BEYOND_KNEE * knee), 1 + errors.index(least))

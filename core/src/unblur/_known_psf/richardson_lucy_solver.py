@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _ROUND_OFF = 1e-5
 _PEDESTAL = 3
 # Pixels start no lower than this share of that pedestal, from where they can soon grow.
 _FAINTEST_START = 0.1
+# A plateau that the model has overshot by less than this share is the scene's own, and keeps its light.
+_FLAT_TOP = 0.15
 # The shares of the PSF's light that may be cut off, and that may reach the far side's margin.
 _CROPPED_LIGHT, _SHARED_LIGHT = 1e-5, 1e-3
 
@@ -74,14 +77,14 @@ class Solver:
         yield from self._blur.convolve(height, height, mirrored=True)
         yield from self._blur.for_slabs(self._begin, height)
 
-    def advance(self) -> Iterator[None]:
-        """Do one round."""
+    def advance(self, *, is_last: bool = False) -> Iterator[None]:
+        """Do one round. Momentum makes or loses a little light, so the last is a plain one, which restores it."""
         self._round += 1
         height, grid_height = self._shape[0], self._grid[0]
         yield from self._blur.convolve(grid_height, height)
-        yield from self._blur.for_slabs(self._compare, height)
+        yield from self._blur.for_slabs(partial(self._compare, is_last), height)
         yield from self._blur.convolve(height, grid_height, mirrored=True)
-        yield from self._blur.for_slabs(self._correct, grid_height)
+        yield from self._blur.for_slabs(self._settle if is_last else self._correct, grid_height)
 
     def finish(self) -> Array:
         """The scene within the borders, on its background. Another plane may then be started."""
@@ -110,12 +113,15 @@ class Solver:
         self._scene[rows] = np.maximum(self._blur.read(rows, self._grid), _FAINTEST_START * self._pedestal)
         self._blur.write(rows, self._scene[rows])
 
-    def _compare(self, rows: slice) -> None:
+    def _compare(self, is_last: bool, rows: slice) -> None:
         model = self._blur.read(rows, self._shape)
         residual = self._plane[rows] - self._background
         residual -= model
         if self._saturation is not None:
-            np.maximum(residual, 0, out=residual, where=self._plane[rows] >= self._saturation)
+            clipped = self._plane[rows] >= self._saturation
+            if is_last:
+                clipped &= residual < -_FLAT_TOP * model
+            np.maximum(residual, 0, out=residual, where=clipped)
         variance = np.abs(model)
         variance += self._pedestal
         excess = np.divide(residual, variance)
@@ -130,3 +136,6 @@ class Solver:
         scene = self._scene[rows]
         momentum.advance(scene, self._velocity[rows], self._blur.read(rows, self._grid), self._round)
         self._blur.write(rows, scene)
+
+    def _settle(self, rows: slice) -> None:
+        self._scene[rows] *= np.maximum(1 + self._blur.read(rows, self._grid), 0)

@@ -42,8 +42,12 @@ def match_exposure(first: Pyramid, other: Pyramid, homography: Array) -> Exposur
     for ours, theirs in zip(first.thumbnail, other.thumbnail, strict=True):
         target = ndimage.gaussian_filter(ours, _SMOOTHING)[index].ravel()
         values, usable = level.sample(ndimage.gaussian_filter(theirs, _SMOOTHING), homography, points)
-        usable &= (target * values > 0) & (target < _NEAR_WHITE * first.peak) & (values < _NEAR_WHITE * other.peak)
-        gains.append(_weighted_median(target[usable] / values[usable], np.abs(target[usable])) if usable.any() else 1.0)
+        usable &= (
+            (target * values > 0) & (target < _NEAR_WHITE * first.peak) & (values < _NEAR_WHITE * other.peak)
+        )
+        gains.append(
+            _weighted_median(target[usable] / values[usable], np.abs(target[usable])) if usable.any() else 1.0
+        )
     return Exposure(tuple(gains), other.peak)
 
 

@@ -209,6 +209,8 @@ def _agreement(fixed: Level, moving: Level, homography: Array) -> float:
     if inside.mean() < _LEAST_OVERLAP:
         return 0.0
     target = fixed.grey[index]
-    ours, theirs = (np.reshape(np.gradient(np.reshape(a, target.shape)), (2, -1))[:, inside] for a in (target, values))
+    ours, theirs = (
+        np.reshape(np.gradient(np.reshape(a, target.shape)), (2, -1))[:, inside] for a in (target, values)
+    )
     scale = np.linalg.norm(ours) * np.linalg.norm(theirs)
     return float(np.sum(ours * theirs) / scale) if scale > 0 else 0.0

@@ -1,10 +1,12 @@
 """PSFs as the null vector of ``frame[i] * psf[j] - frame[j] * psf[i] = 0``, over all pairs of frames.
 
 This is equation 16 in two variables. Only pixels whose whole neighbourhood is in view take part,
-so it holds for crops of a larger scene too.
+so it holds for crops of a larger scene too. Its mean is left free, so black levels may differ.
 """
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +17,6 @@ from unblur_gcd._progress import Shape, Work
 
 # Added to the diagonal, as a fraction of the trace, so that rounding leaves the matrix positive.
 _RIDGE = 1e-14
-# One more row or column of taps must lower the misfit by this fraction. Taps that only fit the
-# noise gain up to 0.02.
-_WORTH_A_LINE = 0.03
-# A size is beyond doubt if one row or column fewer raises the misfit by this fraction.
-_CLEAR_RISE = 0.1
 # Rounds of inverse iteration that take the PSFs of noise-free frames to full precision.
 _POLISHING_ROUNDS = 3
 # Frames wrap round if the relation holds across their borders within this factor of how it does inside.
@@ -34,7 +31,6 @@ class CrossRelation:
 
     form: Array
     """``(rows, columns, frames)`` twice. White noise adds its variance to the diagonal."""
-    equations: int
 
     @property
     def shape(self) -> Shape:
@@ -43,10 +39,10 @@ class CrossRelation:
     def within(self, shape: Shape) -> "CrossRelation":
         """The same for smaller PSFs."""
         rows, columns = shape
-        return CrossRelation(self.form[:rows, :columns, :, :rows, :columns], self.equations)
+        return CrossRelation(self.form[:rows, :columns, :, :rows, :columns])
 
     def transposed(self) -> "CrossRelation":
-        return CrossRelation(self.form.transpose(1, 0, 2, 4, 3, 5), self.equations)
+        return CrossRelation(self.form.transpose(1, 0, 2, 4, 3, 5))
 
     def matrix(self) -> Array:
         return self.form.reshape(math.prod(self.form.shape[:3]), -1)
@@ -56,12 +52,16 @@ def cross_relation(frames: Array, shape: Shape) -> Work[CrossRelation]:
     """The relation for PSFs of `shape`, from ``(frames, samples, Y, X)``."""
     count, (rows, columns) = len(frames), shape
     products = np.zeros((rows, rows, columns * count, columns * count))
+    frames = frames - frames.mean(axis=(2, 3), keepdims=True)
     span = frames.shape[2] - rows + 1
     for sample, planes in enumerate(frames.swapaxes(0, 1)):
         windows = np.lib.stride_tricks.sliding_window_view(planes, columns, axis=2)[..., ::-1]
         lines = windows.transpose(1, 2, 3, 0).reshape(planes.shape[1], -1, columns * count)
         flat = lines.reshape(-1, columns * count)
         size = span * lines.shape[1]
+        line_sums = lines.sum(axis=1)
+        sums = np.array([line_sums[top : top + span].sum(axis=0) for top in range(rows)])
+        products -= sums[:, None, :, None] * sums[None, :, None, :] / size
         for lag in range(rows):
             block = flat[:size].T @ flat[lag * lines.shape[1] :][:size]
             for top in range(rows - lag):
@@ -77,10 +77,10 @@ def cross_relation(frames: Array, shape: Shape) -> Work[CrossRelation]:
     own = np.einsum("abckdk->acbd", gram)
     for frame in range(count):
         form[:, :, frame, :, :, frame] += own
-    equations = size * frames.shape[1] * (count - 1)
-    relation = CrossRelation(form / equations, equations)
+    form /= size * frames.shape[1] * (count - 1)
+    relation = CrossRelation(form)
     matrix = relation.matrix()
-    matrix[np.diag_indices_from(matrix)] += _RIDGE * np.trace(matrix)
+    matrix[np.diag_indices_from(matrix)] += _RIDGE * max(np.trace(matrix), _ROUNDING**4)
     return relation
 
 
@@ -100,42 +100,23 @@ def null_vector(relation: CrossRelation, polish: bool = False) -> tuple[Array, f
     return psfs * len(psfs) / psfs.sum(), math.sqrt(abs(taps @ matrix @ taps))
 
 
-def least_shape(relation: CrossRelation) -> Work[tuple[Shape, bool]]:
-    """The smallest PSFs for which the matrix loses its rank, and whether that size is beyond doubt."""
-    rows, _ = _least_rows(relation)
-    yield 0.5
-    columns, clear_columns = _least_rows(relation.within((rows, relation.shape[1])).transposed())
-    yield 0.8
-    rows, clear_rows = _least_rows(relation.within((relation.shape[0], columns)))
-    return (rows, columns), clear_rows and clear_columns
+def black_levels(frames: Array, psfs: Array) -> Array:
+    """What must be taken from each sample of each frame for the relation's mean to vanish too."""
+    shape = frames.shape[2:]
+    spectra, blurs = fourier.forward(frames, shape), fourier.forward(psfs, shape)[:, None]
+    errors = fourier.inverse(spectra * blurs[0] - spectra[0] * blurs, shape)
+    return np.asarray(errors[..., psfs.shape[1] - 1 :, psfs.shape[2] - 1 :].mean(axis=(2, 3)) / psfs[0].sum())
 
 
-def _least_rows(relation: CrossRelation) -> tuple[int, bool]:
-    matrix = relation.matrix()
-    # The leading blocks of one Cholesky factor are the factors for every smaller number of rows.
-    lower = linalg.cholesky(matrix, lower=True, check_finite=False)
-    halfway = linalg.solve_triangular(lower, np.ones(len(matrix)), lower=True, check_finite=False)
-    sizes = np.arange(1, relation.shape[0] + 1) * (len(matrix) // relation.shape[0])
-    nested = halfway[:, None] * (np.arange(len(matrix))[:, None] < sizes)
-    taps = linalg.solve_triangular(lower, nested, lower=True, trans="T", check_finite=False)
-    misfits = np.log(np.sum(nested**2, axis=0) / np.sum(taps**2, axis=0) / (relation.equations - sizes))
-    prices = _WORTH_A_LINE * np.arange(len(sizes))
-    best = int(np.argmin(misfits + prices))
-    if misfits[best - 1] - misfits[best] > _CLEAR_RISE if best else misfits[0] - misfits.min() < _WORTH_A_LINE:
-        return best + 1, True
-    # Where noise flattens the misfit, true taps gain less too.
-    return int(np.argmin(misfits + prices / 2)) + 1, False
-
-
-def wraps_round(frames: Array, psfs: Array) -> bool:
+def wraps_round(frames: Iterable[Array], psfs: Array) -> bool:
     """Whether grey frames hold their whole blur, as full and circular convolutions do and crops do not."""
-    shape = frames.shape[1:]
-    errors = np.zeros(shape)
-    for index in range(1, len(frames)):
-        ours, theirs = fourier.forward(frames[index - 1 : index + 1], shape)
-        our_blur, their_blur = fourier.forward(psfs[index - 1 : index + 1], shape)
-        errors += fourier.inverse(ours * their_blur - theirs * our_blur, shape) ** 2
+    errors: Array = np.zeros(())
+    for (ours, our_psf), (theirs, their_psf) in itertools.pairwise(zip(frames, psfs, strict=True)):
+        our, their, our_blur, their_blur = (
+            fourier.forward(array, ours.shape) for array in (ours, theirs, our_psf, their_psf)
+        )
+        errors = errors + fourier.inverse(our * their_blur - their * our_blur, ours.shape) ** 2
     rows, columns = (side - 1 for side in psfs.shape[1:])
-    inside = errors[rows:, columns:].mean() + _ROUNDING**2 * np.mean(frames**2)
+    inside = errors[rows:, columns:].mean() + _ROUNDING**2 * np.mean(ours**2)
     borders = (errors[:rows], errors[:, :columns])
     return all(border.mean() < _WRAP_TOLERANCE**2 * inside for border in borders if border.size)

@@ -1,6 +1,7 @@
 """The GCD of polynomials in two variables, from 1-D GCDs along DFT rows and columns (equations 25 to 35)."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import fft, linalg
@@ -12,6 +13,8 @@ from unblur_gcd._sylvester import gcd, gcd_degree
 # Frequencies, in cycles a pixel, at which a degree is measured: low ones, where an image is strong,
 # and not simple fractions, at which the cofactors of drawn shapes would share zeros.
 _PROBES = (0.0137, 0.0419)
+# Among this many sizes in a row, one shares no divisor with the sides of a few drawn shapes.
+_GRIDS_TRIED = 6
 
 
 def gcd_shape(images: Sequence[Array]) -> Work[Shape]:
@@ -33,6 +36,25 @@ def gcd_2d(images: Sequence[Array], shape: Shape, grid: Shape) -> Work[Array]:
     factor = fft.ifft2(_reconcile(by_rows, by_columns.T))[: shape[0], : shape[1]]
     # The scale is complex, and the factor is real.
     return np.asarray((factor * np.exp(-0.5j * np.angle(np.sum(factor**2)))).real)
+
+
+def safe_grid(images: Sequence[Array], shape: Shape) -> Shape:
+    """A small grid for a factor of `shape`, clear of frequencies at which a whole image vanishes.
+
+    Even blurs and drawn shapes have such frequencies, and the GCD there is not the factor's.
+    """
+
+    def weakest_line(axis: int, size: int) -> float:
+        return min(
+            float(np.linalg.norm(_substitute(image.swapaxes(0, axis), line / size)) / np.linalg.norm(image))
+            for image in images
+            for line in range(size // 2 + 1)
+        )
+
+    return tuple(
+        max(range(side + 1, side + 1 + _GRIDS_TRIED), key=partial(weakest_line, axis))
+        for axis, side in enumerate(shape)
+    )
 
 
 def _substitute(image: Array, frequency: float) -> Array:

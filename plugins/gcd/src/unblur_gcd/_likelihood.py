@@ -9,18 +9,25 @@ import itertools
 import math
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from unblur.numerics import Array, fourier
 from unblur_gcd._progress import Shape, Work, within
 from unblur_gcd._scene import Grid, Prior, fill_margins, passed_power, wiener
 
 _MOST_ROUNDS = 25
+# Where a start from no blur is the better one, it settles within this many.
+_ROUNDS_FROM_POINTS = 12
+# A round costs the cube of the number of taps, so the largest PSFs get fewer.
+_SOLVING_WORK = 2e10
+_FEWEST_ROUNDS = 4
 # A round that gains less log-likelihood than this is the last.
 _SETTLED = 0.5
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
-# The margins change little from round to round, so a few steps keep up with them.
-_MARGIN_STEPS = 20
+# The margins change little from round to round, so a few steps keep up with them: this many
+# pixels' worth, within these limits.
+_MARGIN_WORK = 1.5e6
+_MARGIN_STEPS = (4, 20)
 _ACTIVE_SET_ROUNDS = 5
 # Added to the curvature, as a fraction of its mean, for directions of which the frames say nothing.
 _RIDGE = 1e-11
@@ -31,34 +38,62 @@ _PRIOR_ROUNDS = 8
 _PRIOR_SETTLED = 0.01
 
 
-def most_likely_psfs(frames: Array, psfs: Array, noise: float, grid: Grid) -> Work[tuple[Array, Prior]]:
-    """Fisher scoring from `psfs`, in turn with the scene's spectrum and the unseen margins."""
+def most_likely_psfs(frames: Array, start: Array, noise: float, grid: Grid, tight: bool) -> Work[Array]:
+    """The PSFs of ``(frames, samples, Y, X)``, from a `start` that may have negative taps.
+
+    Unless the window is `tight`, the start may hold a common factor that the descent cannot shed,
+    so single points are tried as well.
+    """
+    points, start = _points(start), np.maximum(start, 0)
+    middle = 1 if tight else 2 / 3
+    psfs, cost = yield from within(0, middle, _descend(frames, start, noise, grid, _MOST_ROUNDS))
+    if tight:
+        return psfs
+    rival, rival_cost = yield from within(
+        middle, 1, _descend(frames, points, noise, grid, _ROUNDS_FROM_POINTS)
+    )
+    return rival if rival_cost < cost else psfs
+
+
+def _points(psfs: Array) -> Array:
+    """Each PSF drawn together into one tap. Their offsets from each other are kept to half a pixel."""
+    centres = np.array([ndimage.center_of_mass(psf) for psf in psfs])
+    places = np.clip(np.round(centres - centres[0]) + np.round(centres[0]), 0, np.subtract(psfs.shape[1:], 1))
+    points = np.zeros_like(psfs)
+    points[np.arange(len(psfs)), *places.astype(int).T] = psfs.sum(axis=(1, 2))
+    return points
+
+
+def _descend(frames: Array, psfs: Array, noise: float, grid: Grid, rounds: int) -> Work[tuple[Array, float]]:
+    """Fisher scoring, in turn with the scene's spectrum and the unseen margins. Gives the cost too."""
     spectra = grid.spectra(frames)
-    psfs = np.maximum(psfs, 0)
+    steps = int(np.clip(_MARGIN_WORK / frames.size, *_MARGIN_STEPS))
+    rounds = int(np.clip(_SOLVING_WORK / psfs.size**3, _FEWEST_ROUNDS, rounds))
     prior = None
-    for number in range(_MOST_ROUNDS):
+    for number in range(rounds):
         psfs = psfs * len(psfs) / psfs.sum()
         transfers = grid.transfers(psfs)
         prior = fit_prior(spectra, transfers, noise, grid, prior)
         damping = noise**2 / prior.power(grid)
-        filling = fill_margins(spectra, transfers, damping, grid, noise, _MARGIN_STEPS)
-        spectra = yield from within(number / _MOST_ROUNDS, (number + 1) / _MOST_ROUNDS, filling)
+        filling = fill_margins(spectra, transfers, damping, grid, noise, steps)
+        spectra = yield from within(number / rounds, (number + 1) / rounds, filling)
         slope, curvature = _derivatives(spectra, transfers, damping, noise, grid, psfs.shape[1:])
         target = yield from _non_negative_minimum(curvature, slope, psfs.ravel())
         before = _cost(spectra, transfers, damping, noise, grid)
         for length in _STEP_LENGTHS:
             trial = psfs + length * (target.reshape(psfs.shape) - psfs)
             gain = before - _cost(spectra, grid.transfers(trial), damping, noise, grid)
-            if gain > 0 and trial.any():
+            if gain > 0 and trial.any(axis=(1, 2)).all():
                 psfs = trial
                 break
         if gain < _SETTLED:
             break
-    psfs = psfs * len(psfs) / psfs.sum()
-    return psfs, fit_prior(spectra, grid.transfers(psfs), noise, grid, prior)
+    return psfs * len(psfs) / psfs.sum(), before - max(gain, 0)
 
 
-def fit_prior(spectra: Array, transfers: Array, noise: float, grid: Grid, start: Prior | None = None) -> Prior:
+def fit_prior(
+    spectra: Array, transfers: Array, noise: float, grid: Grid, start: Prior | None = None
+) -> Prior:
     """The most likely power law for the scene's spectrum, by Fisher scoring."""
     passed = passed_power(transfers) + np.finfo(float).eps
     observed = np.abs((transfers.conj() * spectra).sum(axis=0)) ** 2 / passed / grid.seen
@@ -66,7 +101,9 @@ def fit_prior(spectra: Array, transfers: Array, noise: float, grid: Grid, start:
     counts[:, 0, 0] = 0
     logs = grid.log_roughness
     if start is None:
-        levels = (counts * observed * np.exp(_USUAL_SLOPE * logs)).sum(axis=(1, 2)) / np.sum(counts[0] * passed)
+        levels = (counts * observed * np.exp(_USUAL_SLOPE * logs)).sum(axis=(1, 2)) / np.sum(
+            counts[0] * passed
+        )
         start = Prior(np.log(levels + noise**2), _USUAL_SLOPE)
     prior = start
     for _ in range(_PRIOR_ROUNDS):
@@ -93,10 +130,10 @@ def fit_psfs(frames: Array, scene: Array, shape: Shape) -> Array:
 
 
 def _cost(spectra: Array, transfers: Array, damping: Array, noise: float, grid: Grid) -> float:
-    """The negative log-likelihood, less what does not depend on the PSFs."""
+    """The negative log-likelihood, less what depends on neither the PSFs nor the prior."""
     scene = wiener(spectra, transfers, damping)
     misfit = grid.total(np.abs(spectra - transfers * scene) ** 2) + grid.total(damping * np.abs(scene) ** 2)
-    return (misfit / noise**2 + grid.seen * grid.total(np.log(passed_power(transfers) + damping))) / 2
+    return (misfit / noise**2 + grid.seen * grid.total(np.log1p(passed_power(transfers) / damping))) / 2
 
 
 def _derivatives(

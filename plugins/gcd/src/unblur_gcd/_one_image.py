@@ -10,7 +10,7 @@ from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.psf import normalise, with_shape
 from unblur_gcd._common_zeros import straight_motion
-from unblur_gcd._interpolation import gcd_2d, gcd_shape
+from unblur_gcd._interpolation import gcd_2d, gcd_shape, safe_grid
 from unblur_gcd._progress import Shape, Work, within
 from unblur_gcd._sylvester import gcd, gcd_degree
 
@@ -27,6 +27,11 @@ _LONGEST_PART = 320
 _LONGEST_LINE = 1300
 _MOST_PARTS = 4
 _MOST_LINES = 400
+# Fainter specks are what rounding has cut off from an object's blurred edge.
+_FAINTEST_PART = 0.01
+# A blur leaves one end of the lines with under this fraction of the power that they reach in so many pixels.
+_FADED = 0.6
+_END = 16
 # All lines are summed up in this many mixtures, none weaker than this fraction of the first.
 _MOST_MIXTURES = 32
 _WEAKEST_MIXTURE = 1e-4
@@ -43,7 +48,8 @@ _INEXACT_ERROR = 0.25
 _INEXACT = {
     "parts": "Noise hides the common factor of the objects, so the PSF may be far off.",
     "lines": "The lines have no exact common factor, so the PSF may be far off.",
-    "zeros": "The lines have no exact common factor, so the PSF is the even, straight motion that fits best.",
+    "zeros": "The lines have no exact common factor, so the PSF is the even, straight motion that fits best. "
+    "If the result rings, the motion was not straight: use the automatic choice of method.",
 }
 
 
@@ -63,22 +69,29 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
     yield 0.0
     source, factor = "parts", (yield from within(0, 0.5, _from_parts(_parts(relief, solid), asked)))
     if factor is None and solid.any():
-        (box,) = ndimage.find_objects(solid.astype(np.uint8))
+        rows = _widest_run(solid.any(axis=1))
+        box = rows, _widest_run(solid[rows].any(axis=0))
         source, factor = "lines", (yield from within(0.5, 1, _from_lines(relief[box], asked, as_printed)))
     if factor is None and not as_printed and (motion := straight_motion(observation.grey, asked)) is not None:
         source, factor = "zeros", Factor(motion, exact=False)
     if factor is None:
         raise UnblurError(
             "This image has no common factor that gcd can find. One image alone must show separate objects "
-            "on a plain ground, nearly free of noise, or be blurred by straight motion. Pass two or more "
-            "frames, or use the automatic choice of method."
+            "on a plain ground (pass psf_size if it has noise), or be blurred by straight motion. Pass two or "
+            "more frames, or use the automatic choice of method."
         )
     shape = np.maximum(factor.taps.shape, asked or factor.taps.shape)
+    notes = [] if factor.exact else [_INEXACT[source]]
+    if asked and source != "zeros" and np.greater(shape, asked).any():
+        notes.append(
+            "The common factor is larger than psf_size: either the blur is, or the pieces of the scene "
+            "share a factor too, as plain rectangles do."
+        )
     return Estimate(
         psf=with_shape(normalise(factor.taps), shape),
-        restorer_options={} if factor.exact else {"psf_error": _INEXACT_ERROR},
+        restorer_options={"psf_error": 0.0 if factor.exact else _INEXACT_ERROR},
         details={"psf_size": factor.taps.shape, "source": source},
-        notes=[] if factor.exact else [_INEXACT[source]],
+        notes=notes,
     )
 
 
@@ -102,9 +115,16 @@ def _parts(relief: Array, solid: Array) -> list[Array]:
     parts = []
     for index in np.argsort(-np.bincount(labels.ravel())[1:], kind="stable")[: 4 * _MOST_PARTS]:
         box = boxes[index]
-        if max(labels[box].shape) <= _LONGEST_PART:
-            parts.append(relief[box] * (labels[box] == index + 1))
+        part = relief[box] * (labels[box] == index + 1)
+        if max(part.shape) <= _LONGEST_PART and np.abs(part).max() > _FAINTEST_PART:
+            parts.append(part)
     return parts[:_MOST_PARTS]
+
+
+def _widest_run(filled: Array) -> slice:
+    """The longest stretch without a gap. Gaps in the lines would lower the rank as a factor does."""
+    runs = [run for (run,) in ndimage.find_objects(ndimage.label(filled)[0])]
+    return max(runs, key=lambda run: run.stop - run.start)
 
 
 def _from_parts(parts: list[Array], asked: Shape | None) -> Work[Factor | None]:
@@ -117,8 +137,7 @@ def _from_parts(parts: list[Array], asked: Shape | None) -> Work[Factor | None]:
         parts = [part for part in parts if np.greater(part.shape, shape).all()]
     if shape == (1, 1) or len(parts) < 2:
         return None
-    # An odd grid keeps clear of the zeros that even, symmetric blurs have at the highest frequency.
-    taps = yield from gcd_2d(parts, shape, tuple((side + 1) | 1 for side in shape))
+    taps = yield from gcd_2d(parts, shape, safe_grid(parts, shape))
     return _as_blur(taps, exact)
 
 
@@ -127,14 +146,21 @@ def _from_lines(relief: Array, asked: Shape | None, as_printed: bool) -> Work[Fa
     factors = []
     for axis, lines in enumerate((relief.T, relief)):
         factor = None
-        if 1 < lines.shape[1] <= _LONGEST_LINE and not (asked and asked[axis] == 1):
-            # A psf_size of one row or one column names the direction and the length of the motion.
-            degree = asked[axis] - 1 if asked and asked[1 - axis] == 1 else 0
+        # A psf_size of one row or one column names the direction and the length of the motion.
+        degree = asked[axis] - 1 if as_printed and asked and asked[1 - axis] == 1 else 0
+        blurred = not (asked and asked[axis] == 1) and (degree or _fade_out(lines))
+        if blurred and 1 < lines.shape[1] <= _LONGEST_LINE:
             work = _from_pairs(lines, degree) if as_printed else _from_all_lines(lines)
             factor = yield from within(axis / 2, (axis + 1) / 2, work)
         factors.append(factor or Factor(np.ones(1), exact=True))
     down, across = factors
     return _as_blur(np.outer(down.taps, across.taps), down.exact and across.exact)
+
+
+def _fade_out(lines: Array) -> bool:
+    """Whether lines could hold their whole blur. This spares an ordinary photo the search."""
+    ends = (lines[:, :_END], lines[:, ::-1][:, :_END])
+    return any(power[0] < _FADED * power.max() for power in (np.sum(end**2, axis=0) for end in ends))
 
 
 def _from_all_lines(lines: Array) -> Work[Factor | None]:
@@ -158,7 +184,9 @@ def _from_pairs(lines: Array, asked_degree: int) -> Work[Factor | None]:
         return None
     half = len(busy) // 2
     count = int(np.clip(_PAIR_WORK / lines.shape[1] ** 3, 1, _MOST_PAIRS))
-    pairs = [[busy[i], busy[i + half]] for i in np.unique((np.arange(count) + 0.5) * half // count).astype(int)]
+    pairs = [
+        [busy[i], busy[i + half]] for i in np.unique((np.arange(count) + 0.5) * half // count).astype(int)
+    ]
     found = gcd_degree(pairs[len(pairs) // 2])
     degree = found or min(asked_degree, lines.shape[1] - 1)
     total = np.zeros(degree + 1)

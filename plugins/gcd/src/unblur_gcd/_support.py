@@ -7,11 +7,12 @@ import numpy as np
 
 from unblur import UnblurError
 from unblur.numerics import Array
-from unblur_gcd._cross_relation import CrossRelation, cross_relation, least_shape, null_vector
+from unblur_gcd._cross_relation import CrossRelation, cross_relation, null_vector
 from unblur_gcd._progress import Shape, Work, within
+from unblur_gcd._size import halves_of, least_shape
 
 # The taps of all PSFs together. Time grows with the cube of this, and memory with its square.
-_MOST_TAPS = 3600
+_MOST_TAPS = 2500
 _LONGEST_SIDE = 101
 # Sides of the windows in which a size is sought, in turn, until the PSFs leave this much room.
 _WINDOWS = (13, 22, 33)
@@ -19,7 +20,7 @@ _ROOM = 3
 # Noise can hide this many rows or columns of a PSF.
 _HIDDEN_LINES = 2
 # Each frame must give this many equations for each tap.
-_EQUATIONS_A_TAP = 4
+_EQUATIONS_A_TAP = 8
 # Unrelated frames leave a misfit of about their own deviation; related ones, their noise.
 _UNRELATED = 0.4
 # A PSF with this share of its mass in one tap is a shift and no blur.
@@ -31,33 +32,52 @@ class Support:
     """The cross relation at the size to use, and what the user should know about that size."""
 
     relation: CrossRelation
+    clear: bool
+    """Whether the size is beyond doubt."""
     notes: list[str]
 
 
 def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
     """The size that was `asked` for, unless smaller PSFs do as well; without one, the least that does."""
-    if asked is not None:
+    if asked is None:
+        windows = sorted({_largest_window(frames, side) for side in _WINDOWS})
+    else:
         _require_room(frames, asked)
-    windows = [asked] if asked else sorted({_largest_window(frames, side) for side in _WINDOWS})
+        # Looking a little further shows whether the caller's size is too small.
+        wider = tuple(side + _ROOM for side in asked)
+        windows = [wider if _fits(frames, wider) and _affordable(frames, wider) else asked]
     for window in windows:
-        relation = yield from within(0, 0.7, cross_relation(frames, window))
-        shape, clear = yield from within(0.7, 1, least_shape(relation))
-        if np.subtract(window, shape).min() >= _ROOM:
+        halves = yield from within(0, 0.5, halves_of(frames, window))
+        found, clear = yield from within(0.5, 0.8, least_shape(halves))
+        if np.subtract(window, found).min() >= _ROOM:
             break
-    if asked and not clear:
-        # A window much wider than the blurs would let both PSFs take on a broad common factor.
-        shape = tuple(a if a - found <= _HIDDEN_LINES else found for a, found in zip(asked, shape, strict=True))
-    relation = relation.within(shape)
+    shape = found
+    if asked:
+        # A window much wider than the blurs would let all PSFs take on a broad common factor.
+        slack = 0 if clear else _HIDDEN_LINES
+        shape = tuple(a if a - side <= slack else side for a, side in zip(asked, found, strict=True))
+    relation = yield from within(0.8, 1, cross_relation(frames, shape))
     _require_distinct_blurs(frames, relation)
     notes = []
-    if asked and shape != asked:
+    if asked is None:
+        if not clear or np.equal(window, shape).any():
+            notes.append(
+                f"The PSFs' size, about {_words(shape)}, is uncertain. Pass psf_size if you know it."
+            )
+    elif clear and np.greater(found, asked).any():
         notes.append(
-            f"PSFs of {_words(shape)} explain how the frames differ. Either the blurs are smaller than psf_size, "
-            "or they share a common factor, which cannot be told from the scene and stays in the image."
+            f"The blurs are larger than psf_size: at least {_words(found)}. Raise it, or leave it out."
         )
-    if not asked and (not clear or np.equal(window, shape).any()):
-        notes.append(f"The size of the PSFs, about {_words(shape)}, is uncertain. Pass psf_size if you know it.")
-    return Support(relation, notes)
+    elif shape != asked or np.less(found, asked).all():
+        notes.append(
+            f"PSFs of {_words(found)} explain how the frames differ. Either the blurs are smaller than "
+            "psf_size, or they share a common factor, which cannot be told from the scene and stays in it."
+        )
+    return Support(relation, clear, notes)
+
+
+def _affordable(frames: Array, shape: Shape) -> bool:
+    return len(frames) * math.prod(shape) <= _MOST_TAPS and max(shape) <= _LONGEST_SIDE
 
 
 def _fits(frames: Array, shape: Shape) -> bool:
@@ -67,12 +87,12 @@ def _fits(frames: Array, shape: Shape) -> bool:
 
 def _largest_window(frames: Array, side: int) -> Shape:
     side = min(side, math.isqrt(_MOST_TAPS // len(frames)))
-    rows, columns = (min(side, length // 3) for length in frames.shape[2:])
+    rows, columns = (min(side, length // 4) for length in frames.shape[2:])
     return rows, columns
 
 
 def _require_room(frames: Array, shape: Shape) -> None:
-    if len(frames) * math.prod(shape) > _MOST_TAPS or max(shape) > _LONGEST_SIDE:
+    if not _affordable(frames, shape):
         side = math.isqrt(_MOST_TAPS // len(frames))
         raise UnblurError(
             f"A psf_size of {_words(shape)} is too large for gcd, which solves for every tap of {len(frames)} "
@@ -81,14 +101,16 @@ def _require_room(frames: Array, shape: Shape) -> None:
     if not _fits(frames, shape):
         raise UnblurError(
             f"The frames are too small to find PSFs of {_words(shape)} from. "
-            "Pass a psf_size of at most a third of their sides."
+            "Pass a psf_size of at most a quarter of their sides."
         )
 
 
 def _require_distinct_blurs(frames: Array, relation: CrossRelation) -> None:
-    psfs, misfit = null_vector(relation)
-    deviation = math.sqrt(frames.var(axis=(2, 3)).mean())
-    if misfit > _UNRELATED * deviation or (psfs.sum(axis=(1, 2)) <= 0).any():
+    psfs, _ = null_vector(relation)
+    # Taps of both signs could hide any difference, by passing only what all frames lack.
+    blurs = np.moveaxis(np.maximum(psfs, 0), 0, -1).ravel()
+    misfit = math.sqrt(abs(blurs @ relation.matrix() @ blurs)) / blurs.sum() * math.sqrt(len(frames))
+    if misfit > _UNRELATED * math.sqrt(frames.var(axis=(2, 3)).mean()) or (psfs.sum(axis=(1, 2)) <= 0).any():
         raise UnblurError(
             "The frames have no common factor: they show different scenes, have moved apart, or are mostly "
             "noise. Pass aligned frames of one scene, or use the burst method."

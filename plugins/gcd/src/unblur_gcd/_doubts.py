@@ -1,0 +1,53 @@
+"""What the user should know about a scene found from frames."""
+
+import numpy as np
+
+from unblur.numerics import Array
+from unblur.numerics.noise import estimate_noise
+from unblur_gcd._progress import Shape
+
+# A misfit this many times the visible noise, and this fraction of the frames' deviation, is not noise.
+_MISFIT_OVER_NOISE = 3.0
+_VISIBLE_MISFIT = 0.005
+# Sharp photographs have slopes from 1 to 2; a shared blur of 3x3 adds about 1.
+_BLURRED_SLOPE = 2.1
+# A blur leaves the two outermost lines at most half as bright, on average, as those a little way in.
+_FADED = 0.7
+_DEPTH = 5
+# A border darker than this fraction of the scene says nothing; a ground must be darker than that.
+_DARK = 0.1
+
+
+def misfit_note(frames: Array, misfit: float) -> str | None:
+    """A warning if the PSFs leave more unexplained in grey `frames` than their noise can account for."""
+    visible = max(map(estimate_noise, frames))
+    if misfit <= max(_MISFIT_OVER_NOISE * visible, _VISIBLE_MISFIT * frames[0].std()):
+        return None
+    return (
+        "No PSFs of this size turn one scene into these frames, so the result cannot be trusted. "
+        "Try a larger psf_size, or the burst method for hand-held photos."
+    )
+
+
+def shared_blur_note(scene: Array, psf_shape: Shape, slope: float) -> str | None:
+    """A warning if the grey `scene`, whose spectrum falls with `slope`, seems to hold a blur still."""
+    faded = _has_faded_edges(scene, psf_shape)
+    if faded:
+        cause = "The scene's edges are still blurred, so the blurs seem to share a common factor"
+    elif faded is None and slope > _BLURRED_SLOPE:
+        cause = "The result is soft. Either the scene is, or the blurs share a common factor"
+    else:
+        return None
+    return f"{cause}, which stays in the image. Add a frame with another blur, or deconvolve the result."
+
+
+def _has_faded_edges(scene: Array, psf_shape: Shape) -> bool | None:
+    """Whether the scene of full convolutions ends in a ramp or in a step; `None` if its ends do not show."""
+    verdicts = []
+    for axis, taps in enumerate(psf_shape):
+        profile = np.abs(scene.mean(axis=1 - axis))
+        inside, ground = np.split(np.roll(profile, -(taps // 2)), [len(profile) - taps + 1])
+        levels = np.array([inside[:_DEPTH].max(), inside[-_DEPTH:].max()])
+        if ground.size and levels.min() > _DARK * profile.mean() > ground.mean():
+            verdicts.append(np.mean(inside[[0, -1]] / levels) < _FADED)
+    return any(verdicts) if verdicts else None

@@ -9,7 +9,7 @@ from unblur.numerics import Array
 from unblur.numerics.levels import Patches, adapt
 
 # The step times the number of taps. Twice this diverges on some two-level images.
-_STEP_BY_TAPS = 0.15
+_STEP_BY_TAPS = 0.075
 # Updates between two looks at the cost.
 _SWEEP = 2**18
 # The last sweeps take these parts of the step, which lets the taps' jitter die away.

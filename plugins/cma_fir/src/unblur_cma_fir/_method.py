@@ -1,51 +1,9 @@
-"""The method ``cma-fir`` and its options."""
-
-from typing import Literal, Self
+"""The method ``cma-fir``."""
 
 import numpy as np
-from pydantic import Field, model_validator
 
 import unblur
-from unblur.numerics.levels import conclude, dispersion_constant, survey
-from unblur_cma_fir._output import apply_filter, identify
-
-# A fit's cost goes as the fourth power of this.
-_LARGEST_FILTER = 31
-
-
-class CmaFirOptions(unblur.Options):
-    variant: Literal["refined", "paper"] = Field(
-        "refined", description="The paper's descent alone, or followed by rounding and least squares."
-    )
-    levels: int | None = Field(
-        None, ge=2, le=256, description="The number of evenly spaced grey levels in the sharp image."
-    )
-    round_to_levels: bool = Field(False, description="Round the filter's output to the nearest level.")
-    filter_size: int | None = Field(
-        None,
-        ge=2,
-        le=_LARGEST_FILTER,
-        description="The side of the filter. It grows from 5 while that helps; the paper's stays at 5.",
-    )
-    spike: tuple[int, int] | None = Field(
-        None,
-        description="Rows and columns from the filter's centre to its first tap. Nine places are tried.",
-        json_schema_extra={"advanced": True},
-    )
-    step_size: float | None = Field(
-        None,
-        gt=0,
-        le=1,
-        description="The paper's step times the dispersion constant squared. It is halved if it diverges.",
-        json_schema_extra={"advanced": True},
-    )
-
-    @model_validator(mode="after")
-    def _spike_lies_in_the_filter(self) -> Self:
-        reach = ((self.filter_size or _LARGEST_FILTER) - 1) // 2
-        if self.spike and max(map(abs, self.spike)) > reach:
-            raise ValueError(f"spike lies outside the filter; keep it within {reach} of the centre")
-        return self
+from unblur_cma_fir._options import CmaFirOptions
 
 
 class CmaFir(unblur.Deconvolver):
@@ -64,32 +22,30 @@ class CmaFir(unblur.Deconvolver):
     Options = CmaFirOptions
 
     def estimate(self, observation: unblur.Observation, options: CmaFirOptions) -> unblur.Steps:
+        from unblur.numerics.levels import Survey
+        from unblur_cma_fir._filtering import apply_filter
         from unblur_cma_fir._search import Search
 
-        planes, rng = observation.planes, observation.rng
-        part = survey(planes)
-        seen = planes[part].astype(float)
-        seen = (seen - seen.mean()) / (seen.std() or 1)
-
-        search = Search(image=seen, guess=observation.psf, options=options, rng=rng)
+        survey = Survey(observation.planes)
+        search = Search(image=survey.image, guess=observation.psf, options=options, rng=observation.rng)
         found = yield from search.by_dispersion() if options.variant == "paper" else search.by_rounding()
-        taps, psf = identify(seen, found.taps, found.count, observation.psf_size, observation.psf, rng)
-        yield unblur.Step(done=0.9, psf=psf)
+        psf = found.inverse.psf_of_shape(observation.psf_size)
 
-        image = np.empty_like(planes)
-        for done in apply_filter(planes, taps, seen, rng, out=image):
-            yield unblur.Step(done=0.9 + 0.1 * done)
-        levels, notes = conclude(planes, image, part, found.count, options.round_to_levels)
+        image = np.empty_like(observation.planes)
+        for done in apply_filter(observation.planes, found.inverse, survey, observation.rng, out=image):
+            yield unblur.Step(done=0.9 + 0.1 * done, psf=psf)
+        blur = found.inverse.two_levels
+        levels, notes = survey.conclude(image, blur.levels if blur else found.count, options.round_to_levels)
         details = {
             "levels": levels.count,
             "level_values": levels.values * observation.gain,
-            "dispersion_constant": dispersion_constant(levels.count),
-            "filter": taps,
-            "filter_size": len(found.taps),
+            "dispersion_constant": levels.dispersion_constant,
+            "filter": found.inverse.taps,
+            "filter_size": found.size,
             "spike": found.spike,
             "step_size": found.step_size,
         }
-        return unblur.Estimate(image=image, psf=psf, details=details, notes=notes)
+        return unblur.Estimate(image=image, psf=psf, details=details, notes=[*notes, *found.notes])
 
     def example(self) -> unblur.Example:
         from unblur_cma_fir._example import example

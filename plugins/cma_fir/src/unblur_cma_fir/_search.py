@@ -1,6 +1,7 @@
 """Finding the filter: as the paper does, or refined by rounding to the levels."""
 
 import copy
+import itertools
 from collections.abc import Generator
 from dataclasses import dataclass
 
@@ -8,18 +9,18 @@ import numpy as np
 
 from unblur import Step, UnblurError
 from unblur.numerics import Array
-from unblur.numerics.levels import Fit, Patches, dispersion_constant
-from unblur.numerics.psf import with_shape
+from unblur.numerics.levels import Fit, Levels, Patches
 from unblur_cma_fir._dispersion import Descent
-from unblur_cma_fir._method import CmaFirOptions
-from unblur_cma_fir._output import largest_size
-from unblur_cma_fir._starts import initial_filter, spikes
+from unblur_cma_fir._inverse import Inverse
+from unblur_cma_fir._options import LARGEST_FILTER, CmaFirOptions
+from unblur_cma_fir._pattern import Pattern
+from unblur_cma_fir._pattern_search import search_pattern
 
 _PAPER_SIZE = 5
 # Each has about twice the taps of the one before; the cost of a fit goes as their square.
-_SIZES = (_PAPER_SIZE, 9, 13, 19, 27)
-# The largest filter that is searched for afresh, rather than only grown from a smaller one.
-_LARGEST_SEARCHED = 13
+_SIZES = (9, 13, 19, 27)
+# A filter for a known pattern is cheap to fit, so it may grow further.
+_PATTERN_SIZES = (9, 13, 19, LARGEST_FILTER)
 # Enough that the sample costs a fit of 27 x 27 taps a fifth of a decibel.
 _FIT_PATCHES = 16_000
 _SEARCH_PATCHES = 8_000
@@ -27,24 +28,39 @@ _SEARCH_PATCHES = 8_000
 _DESCENT_VALUES = 25 * 512**2
 # Six million updates. The dispersion's own minimum, which many more would reach, is further from the truth.
 _SWEEPS = 24
-# Updates in each sweep of a spike's trial.
-_TRIAL_UPDATES = 2**15
+# The sweeps that try a spike for the paper's descent and for rounding, and the updates in each.
+_TRIAL_SWEEPS, _BRIEF_SWEEPS, _TRIAL_UPDATES = 8, 2, 2**15
 # Smaller differences of dispersion between spikes say nothing about the result, so the centre is kept.
 _CLEARLY_LOWER = 0.95
 # A larger filter must cut the rounding error to this part, or it has only fitted noise.
-_WORTH_GROWING = 0.9
-# A rounding error of about one grey value in 255, for two levels.
+_WORTH_GROWING, _WORTH_GROWING_FOR_PATTERN = 0.9, 0.97
+# A squared error of about one grey value in 255, as a part of the dispersion constant.
 _EXACT = 1e-4
+# Under this error, rounding a filter's output to two levels makes no mistakes.
+_SAFE_TO_ROUND = 0.03
+_PATTERN_TRIALS = 3
+# A few wrong pixels in a hundred leave this much of the image's spread unexplained.
+_DOUBTFUL_MISFIT = 0.03
+_DOUBT = "Two grey levels do not fully explain the image, so the PSF and parts of the pattern may be wrong."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Found:
+    """A filter, and how it was found."""
+
+    inverse: Inverse
+    count: int
+    size: int
+    spike: tuple[int, int]
+    step_size: float
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Filter:
-    """Taps of any scale, and how they were found."""
-
-    taps: Array
+class _Trial:
+    fit: Fit
     spike: tuple[int, int]
     step_size: float
-    count: int | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,80 +72,121 @@ class Search:
     options: CmaFirOptions
     rng: np.random.Generator
 
-    def by_dispersion(self, done: float = 0.0) -> Generator[Step, None, Filter]:
+    def by_dispersion(self, done: float = 0.0) -> Generator[Step, None, Found]:
         """Try each spike briefly, then descend on the dispersion from the best."""
-        size = self._sizes()[-1 if self.options.filter_size else 0]
-        descent = Descent(self._patches(size, _DESCENT_VALUES // size**2), self.options.step_size)
+        size = self._sizes((_PAPER_SIZE,))[-1]
+        # Equation 19 runs over every pixel, so the paper sees zeros beyond the border.
+        padded = np.pad(self.image, size // 2 if self.options.variant == "paper" else 0)
+        patches = Patches(padded, (size, size), _DESCENT_VALUES // size**2, self._rng())
+        descent = Descent(patches, self.options.step_size)
         costs = {}
         for spike in self._spikes(size):
-            *_, (_, cost, _) = descent.run(initial_filter(size, spike, self.guess), 8, _TRIAL_UPDATES)
+            *_, (_, cost, _) = descent.run(patches.start(spike, self.guess), _TRIAL_SWEEPS, _TRIAL_UPDATES)
             costs[spike] = cost * (_CLEARLY_LOWER if spike == (0, 0) else 1)
             yield Step(done=done)
         spike = min(costs, key=costs.__getitem__)
-        for sweep, state in enumerate(descent.run(initial_filter(size, spike, self.guess), _SWEEPS)):
+        for sweep, state in enumerate(descent.run(patches.start(spike, self.guess), _SWEEPS)):
             taps, cost, step = state
             yield Step(done=done + (0.9 - done) * min(sweep / _SWEEPS, 1), cost=cost)
-        return Filter(taps, spike, step, self.options.levels)
+        fit = Fit.of(taps, patches.rows @ taps.ravel(), self.options.levels)
+        return self._found(_Trial(fit, spike, step), fit)
 
-    def by_rounding(self) -> Generator[Step, None, Filter]:
-        """Descend briefly from each spike, refine by rounding, and enlarge the best while that pays."""
-        first, *larger = self._sizes()
-        patches = self._patches(first, _SEARCH_PATCHES)
+    def by_rounding(self) -> Generator[Step, None, Found]:
+        """Descend briefly from a spike, refine by rounding, and enlarge the filter while that pays."""
+        first, *larger = self._sizes(_SIZES)
+        spikes = self._spikes(min(first, _PAPER_SIZE))
+        best = self._trial(first, spikes[0])
+        yield Step(done=0.1)
+        is_safe = best.fit.count == 2 and best.fit.error < _SAFE_TO_ROUND
+        may_be_pattern = self.options.levels in (None, 2) and not self.options.spike
+        if may_be_pattern and not is_safe and (pattern := (yield from self._pattern(best.fit))):
+            return (yield from self._invert(pattern, best))
+        yield Step(done=0.4, cost=Levels.find(self.image[::3, ::3], best.fit.count).error(self.image))
+        # A small filter is less easily led astray by noise, but then its delay matters.
+        for spike in () if best.fit.is_clear or self.options.spike else spikes:
+            trial = self._trial(min(first, _PAPER_SIZE), spike)
+            best = max(best, trial, key=lambda each: each.fit.clarity)
+            yield Step(done=0.4)
+        fit = best.fit
+        yield Step(done=0.5, cost=fit.error)
+        if not fit.found_levels:
+            return (yield from self.by_dispersion(done=0.5))
+        fit = yield from self._grow(fit, [size for size in (first, *larger) if size > len(fit.taps)])
+        return self._found(best, fit)
+
+    def _trial(self, size: int, spike: tuple[int, int]) -> _Trial:
+        patches = self._patches(size, _SEARCH_PATCHES)
         descent = Descent(patches, self.options.step_size)
-        trials = []
-        for spike in self._spikes(first):
-            *_, (taps, _, step) = descent.run(initial_filter(first, spike, self.guess), 2, _TRIAL_UPDATES)
-            trials.append((patches.search(taps, self.options.levels), spike, step))
-            best, spike, step = max(trials, key=lambda trial: trial[0].clarity)
-            yield Step(done=0.04 * len(trials), cost=_cost(best))
-        for stage, size in enumerate(larger):
-            if best.error < _EXACT and self.options.filter_size is None:
-                break
-            done = 0.4 + 0.1 * stage
-            grown = self._grow(best, size)
-            yield Step(done=done)
-            if not grown.is_clear and size <= _LARGEST_SEARCHED:
-                start = initial_filter(size, self.options.spike or (0, 0), self.guess)
-                fresh = self._patches(size, _SEARCH_PATCHES).search(start, self.options.levels)
-                yield Step(done=done)
-                if fresh.clarity > grown.clarity:
-                    grown = max(grown, self._grow(fresh, size), key=lambda fit: fit.clarity)
-            pays = 1 - grown.clarity < _WORTH_GROWING * (1 - best.clarity)
-            if pays or self.options.filter_size:
-                best = grown
-            elif best.found_levels or size >= _LARGEST_SEARCHED:
-                break
-            yield Step(done=done, cost=_cost(best))
-        if not best.found_levels:
-            return (yield from self.by_dispersion(done=0.8))
-        return Filter(best.taps, spike, step, best.count)
+        *_, (taps, _, step) = descent.run(patches.start(spike, self.guess), _BRIEF_SWEEPS, _TRIAL_UPDATES)
+        return _Trial(patches.search(taps, self.options.levels), spike, step)
 
-    def _grow(self, fit: Fit, size: int) -> Fit:
-        patches = self._patches(size, _FIT_PATCHES)
-        output = patches.rows @ with_shape(fit.taps, (size, size)).ravel() + fit.bias
-        return patches.settle(output, fit.count)
+    def _grow(self, fit: Fit, sizes: list[int]) -> Generator[Step, None, Fit]:
+        is_asked = self.options.filter_size is not None
+        for stage, size in enumerate(sizes, 1):
+            if fit.error < _EXACT * Levels(fit.count).dispersion_constant and not is_asked:
+                break
+            grown = self._patches(size, _FIT_PATCHES).refine(fit)
+            if 1 - grown.clarity > _WORTH_GROWING * (1 - fit.clarity) and not is_asked:
+                break
+            fit = grown
+            yield Step(done=0.5 + 0.4 * stage / len(sizes), cost=fit.error)
+        return fit
+
+    def _pattern(self, fit: Fit) -> Generator[Step, None, Pattern | None]:
+        """A two-level pattern that explains the image, from the guess, the `fit` or a common blur."""
+        own = [Inverse.of_fit(fit, self.image, self.guess, self._rng()).psf] if fit.count == 2 else []
+        # A clear fit of more levels is nearly always right, but a box blur of two levels also has a few.
+        trials = 1 if fit.is_clear and fit.count > 2 else _PATTERN_TRIALS
+        return (yield from search_pattern(self.image, self.guess, own, trials))
+
+    def _invert(self, pattern: Pattern, first: _Trial) -> Generator[Step, None, Found]:
+        yield Step(done=0.5, cost=Levels.find(pattern.image, 2).error(pattern.image))
+        sizes, noise, least = self._sizes(_PATTERN_SIZES), pattern.noise(), np.inf
+        for size in sizes[-1:] if self.options.filter_size else sizes:
+            larger, error = pattern.inverse_filter(size, noise)
+            if error < _WORTH_GROWING_FOR_PATTERN * least:
+                taps, least = larger, error
+            yield Step(done=0.7, cost=least)
+            if least < _EXACT:
+                break
+        is_doubtful = pattern.misfit() > _DOUBTFUL_MISFIT and not pattern.leaves_only_noise()
+        return Found(
+            inverse=Inverse.of_pattern(taps, pattern.blur),
+            count=2,
+            size=len(taps),
+            spike=first.spike,
+            step_size=first.step_size,
+            notes=(_DOUBT,) if is_doubtful else (),
+        )
+
+    def _found(self, trial: _Trial, fit: Fit) -> Found:
+        inverse = Inverse.of_fit(fit, self.image, self.guess, self._rng())
+        size = len(fit.taps)
+        return Found(
+            inverse=inverse, count=fit.count, size=size, spike=trial.spike, step_size=trial.step_size
+        )
+
+    def _rng(self) -> np.random.Generator:
+        """Each sample starts from the same state, so an option changes no later sample."""
+        return copy.deepcopy(self.rng)
 
     def _patches(self, size: int, most: int) -> Patches:
-        # Each sample starts from the same state, so giving `levels` changes no later sample.
-        return Patches(self.image, (size, size), most, copy.deepcopy(self.rng))
+        return Patches(self.image, (size, size), most, self._rng())
 
     def _spikes(self, size: int) -> list[tuple[int, int]]:
-        return [self.options.spike] if self.options.spike else spikes(size)
+        """The centre first, then each corner and the middle of each side."""
+        reach = (size - 1) // 2
+        places = itertools.product((0, -reach, reach), (0, -reach, reach))
+        return [self.options.spike] if self.options.spike else list(dict.fromkeys(places))
 
-    def _sizes(self) -> list[int]:
+    def _sizes(self, usual: tuple[int, ...]) -> list[int]:
         """The sides that the filter takes, in order."""
         least, asked = 2 * max(map(abs, self.options.spike or (0,))) + 1, self.options.filter_size
-        largest = largest_size(self.image.shape)
+        largest = Patches.largest_side(self.image.shape)
         if (asked or least) > largest:
             raise UnblurError(
                 f"The image is too small to determine a filter of side {asked or least}."
                 f" Keep filter_size at {largest} or less, with the spike inside it."
             )
-        if asked:
-            return [*(size for size in _SIZES if least <= size < asked), asked]
-        first = max(least, _PAPER_SIZE)
-        return [first, *(size for size in _SIZES if first < size <= largest)]
-
-
-def _cost(fit: Fit) -> float:
-    return fit.error / dispersion_constant(fit.count)
+        sizes = {min(max(size, least), asked or largest) for size in usual}
+        return sorted(sizes | {asked} if asked else sizes)

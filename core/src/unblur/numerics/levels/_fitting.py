@@ -1,0 +1,185 @@
+"""FIR filters that put an image on its levels, by rounding and least squares on a sample of patches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from unblur.numerics import Array, fourier
+from unblur.numerics.levels._quantiser import CLEAR, MOST_LEVELS_FOUND, UNCLEAR, Levels, quantise, variance
+from unblur.numerics.psf import with_shape
+
+# With fewer patches for each tap, a filter can put any image on the levels.
+_PATCHES_BY_TAP = 5
+# Patches for a fit whose target is known, which needs fewer than a blind one.
+_PSF_PATCHES = 8_000
+# The variance, in level units, under which a patch counts as flat: a fifth of that of one step.
+_FLAT_VARIANCE = 0.2
+# Keeps the normal equations solvable; it lies under the rounding noise of 16 bits.
+_RIDGE = 1e-10
+# Noise over signal power when a guessed PSF is inverted. A guess is rough, so this is gentle.
+_GUESS_NOISE = 1e-2
+# Rounding creeps while most decisions are wrong; momentum makes it some six times as fast.
+_MOMENTUM = 0.85
+# Refits from a start, and from a filter that has already found the levels.
+_SEARCH_ROUNDS, _SETTLE_ROUNDS = 40, 20
+# A fit has settled when a round moves its output by less than this, in level units.
+_SETTLED = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A filter whose output, ``convolve(image, taps) + bias``, is in the level units of `count` levels."""
+
+    taps: Array
+    bias: float
+    count: int
+    clarity: float
+    """As `Levels.clarity` measures it."""
+    error: float
+    """As `Levels.error` measures it."""
+
+    @classmethod
+    def of(cls, taps: Array, output: Array, count: int | None) -> "Fit":
+        """Any filter, brought to level units from a sample of its `output`."""
+        levels = Levels.find(output, count)
+        bias = -levels.middle / levels.unit
+        return cls(taps / levels.unit, bias, levels.count, levels.clarity(output), levels.error(output))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the levels stand well apart."""
+        return self.clarity > CLEAR
+
+    @property
+    def found_levels(self) -> bool:
+        """Whether the output clusters on the levels more than by chance."""
+        return self.clarity > UNCLEAR
+
+    def blur(self, image: Array, size: int, rng: np.random.Generator) -> tuple[Array, float]:
+        """The PSF, at most `size` wide, and the offset that best turn the rounded output back into `image`.
+
+        Inverting the filter would do for the frequencies that it restores, but would blow up at those
+        that it suppresses.
+        """
+        reach = (len(self.taps) - 1) // 2
+        inside = np.s_[reach : reach + 1 - len(self.taps) or None]
+        decided = quantise(fourier.convolve(image, self.taps)[inside, inside] + self.bias, self.count)
+        size = min(size, Patches.largest_side(decided.shape))
+        before = reach + (size - 1) // 2
+        return Patches(decided, (size, size), _PSF_PATCHES, rng).regress(image[before:, before:])
+
+
+class Patches:
+    """Up to `most` patches from inside an image of about unit variance, in random order."""
+
+    def __init__(self, image: Array, shape: tuple[int, ...], most: int, rng: np.random.Generator) -> None:
+        windows = sliding_window_view(image, shape)[..., ::-1, ::-1]
+        total = windows.shape[0] * windows.shape[1]
+        self.shape = shape
+        self._corners = np.divmod(rng.choice(total, min(most, total), replace=False), windows.shape[1])
+        self.rows = windows[self._corners].reshape(-1, shape[0] * shape[1])
+        """One patch a row, reversed, so that ``rows @ taps.ravel()`` samples a convolution."""
+
+    @staticmethod
+    def largest_side(shape: tuple[int, ...]) -> int:
+        """The side of the largest square filter that an image of this shape can determine."""
+        rows, columns = shape
+        sides = range(1, min(shape))
+        return max(
+            (n for n in sides if (rows - n + 1) * (columns - n + 1) >= _PATCHES_BY_TAP * n * n), default=1
+        )
+
+    def start(self, spike: tuple[int, int] = (0, 0), guess: Array | None = None) -> Array:
+        """A single tap that far from the centre or, given a guessed PSF, its best inverse with that delay."""
+        psf, sides = np.ones((1, 1)) if guess is None else guess.astype(float), np.array(self.shape)
+        # The far taps of a wide guess would cost much memory, and a filter this small cannot undo them.
+        psf = with_shape(psf, np.minimum(psf.shape, 4 * sides + 1))
+        shifted = sliding_window_view(np.pad(psf, np.c_[sides, sides] - 1), self.shape)[..., ::-1, ::-1]
+        wanted = shifted[tuple(np.array(psf.shape) // 2 + sides // 2 + spike)].ravel()
+        blur = shifted.reshape(-1, sides.prod())
+        ridge = (_GUESS_NOISE * np.sum(psf**2) + _RIDGE) * np.eye(sides.prod())
+        return np.linalg.solve(blur.T @ blur + ridge, wanted).reshape(self.shape)
+
+    def regress(self, target: Array) -> tuple[Array, float]:
+        """The taps and bias whose output is nearest `target`, which is laid out like a valid convolution."""
+        taps, bias = self._solver(np.ones(len(self.rows)))(target[self._corners])
+        return taps.reshape(self.shape), bias
+
+    def search(self, start: Array, count: int | None) -> Fit:
+        """The clearest filter that is found from the taps `start`, by either of two routes."""
+        first = self.rows @ start.ravel()
+        # Where the picture is nearly flat, rounding is right even before the blur is undone.
+        activity = self.rows.var(axis=1)
+        levels = Levels.find(first, count, 1 / (activity + _FLAT_VARIANCE / MOST_LEVELS_FOUND**2))
+        calm = (activity * variance(levels.count) + _FLAT_VARIANCE) ** -2
+        output, *_ = self._follow(levels.to_units(first), _towards_levels(levels.count), _SEARCH_ROUNDS, calm)
+        by_flats = self._settle(output, levels.count)
+        if by_flats.is_clear:
+            return by_flats
+        # Where nothing is flat the pixels are nearly independent, and the dispersion has the right minimum.
+        output, *_ = self._follow(_standard(first), _towards_modulus, _SEARCH_ROUNDS)
+        levels = Levels.find(output, count)
+        return max(by_flats, self._settle(levels.to_units(output), levels.count), key=lambda fit: fit.clarity)
+
+    def refine(self, fit: Fit) -> Fit:
+        """From a filter no larger than the patches, alternate rounding and a least-squares fit."""
+        return self._settle(self.rows @ with_shape(fit.taps, self.shape).ravel() + fit.bias, fit.count)
+
+    def _settle(self, output: Array, count: int) -> Fit:
+        levels = Levels(count)
+        output, taps, bias = self._follow(output, levels.round, _SETTLE_ROUNDS)
+        return Fit(taps.reshape(self.shape), bias, count, levels.clarity(output), levels.error(output))
+
+    def _solver(self, weights: Array) -> Callable[[Array], tuple[Array, float]]:
+        weights = weights / weights.sum()
+        means, scaled = weights @ self.rows, self.rows * np.sqrt(weights)[:, None]
+        covariance = scaled.T @ scaled - np.outer(means, means)
+        inverse = np.linalg.inv(covariance + _RIDGE * np.eye(len(means)))
+
+        def solve(target: Array) -> tuple[Array, float]:
+            level = weights @ target
+            taps = inverse @ ((weights * (target - level)) @ self.rows)
+            return taps, float(level - means @ taps)
+
+        return solve
+
+    def _follow(
+        self, output: Array, aim: Callable[[Array], Array], rounds: int, weights: Array | None = None
+    ) -> tuple[Array, Array, float]:
+        """Refit the filter to ``aim(output)`` over and over, with momentum that restarts if it misleads."""
+        weights = np.ones(len(output)) if weights is None else weights
+        solve, movement = self._solver(weights), np.zeros_like(output)
+        for _ in range(rounds):
+            ahead = output + _MOMENTUM * movement
+            taps, bias = solve(aim(ahead))
+            fitted = self.rows @ taps + bias
+            movement, output = fitted - output, fitted
+            if movement @ movement < _SETTLED**2 * len(output):
+                break
+            if (weights * movement) @ (fitted - ahead) < 0:
+                movement[:] = 0
+        return output, taps, bias
+
+
+def _standard(values: Array) -> Array:
+    return np.asarray((values - values.mean()) / (values.std() or 1))
+
+
+def _towards_levels(count: int) -> Callable[[Array], Array]:
+    """Rounding that leaves alone a value midway between two levels, where it is a toss-up."""
+
+    def aim(output: Array) -> Array:
+        error = quantise(output, count) - output
+        return np.asarray(output + error * np.maximum(1 - abs(error), 0))
+
+    return aim
+
+
+def _towards_modulus(output: Array) -> Array:
+    """A step down the dispersion's gradient, shortened by its mean curvature."""
+    output = _standard(output)
+    power = output * output
+    kurtosis = np.mean(power * power) or 1
+    return np.asarray(output - (power - kurtosis) * output / (3 * kurtosis))

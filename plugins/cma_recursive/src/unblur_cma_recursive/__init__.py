@@ -1,0 +1,11 @@
+"""Constant-modulus blind deconvolution with a recursive filter: the method ``cma-recursive`` of unblur."""
+
+import unblur
+from unblur_cma_recursive._method import CmaRecursive
+
+__all__ = ["unblur_deconvolvers"]
+
+
+@unblur.hookimpl
+def unblur_deconvolvers() -> list[unblur.Deconvolver]:
+    return [CmaRecursive()]

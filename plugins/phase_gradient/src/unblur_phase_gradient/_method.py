@@ -82,7 +82,10 @@ class PhaseGradient(unblur.Deconvolver):
     summary = "Factors an object on a dark ground into its sharp image and the PSF"
     suits = "A sharp-edged object that lies wholly in the frame on a dark ground: a planet, a bead, a cell"
     does_not_suit = "A crop of a larger scene, such as an ordinary photo; a PSF over 25 pixels wide"
-    reference = "Uchino, Suetake and Sakano, Blind deconvolution by using phase spectral constraints and natural gradient"
+    reference = (
+        "Uchino, Suetake and Sakano, "
+        "Blind deconvolution by using phase spectral constraints and natural gradient"
+    )
     interface_version = 1
     takes = unblur.Takes(min_side=8)
     Options = PhaseGradientOptions
@@ -102,13 +105,7 @@ class PhaseGradient(unblur.Deconvolver):
             problem = quotient.outlined_problem()
             factors = yield from _with_searched_phase(problem, quotient, options, rng, meter)
         else:
-            size = supports.likeliest_size()
-            if observation.psf_size is None:
-                # The edges give the size only to a pixel or so; exact factors confirm it.
-                exact = yield from exact_factors(supports, rng, meter)
-                size = size if exact is None else exact.psf.shape
-            problem = supports.fixed_problem(size, whole_frame=known_phase is not None)
-            factors = yield from _without_search(problem, known_phase, options, rng, meter)
+            problem, factors = yield from _at_best_size(supports, known_phase, options, rng, meter)
 
         is_anchored = support is not None or known_phase is not None
         taps, shift = _final_psf(factors.psf, observation.psf_size, is_anchored=is_anchored)
@@ -177,6 +174,31 @@ def _with_searched_phase(
     return (yield from meter.run(loop.run(searched.sharp, searched.psf, rounds), problem))
 
 
+def _at_best_size(
+    supports: Supports,
+    phase: Array | None,
+    options: PhaseGradientOptions,
+    rng: np.random.Generator,
+    meter: Meter,
+) -> Generator[unblur.Step, None, tuple[Problem, Factors]]:
+    """The loop at the caller's PSF size or, if that was only an upper bound, at the measured one."""
+    sizes = [supports.stated_size()]
+    if supports.psf_size is None:
+        # The edges give the size only to a pixel or so; exact factors confirm it.
+        exact = yield from exact_factors(supports, rng, meter)
+        sizes = sizes if exact is None else [exact.psf.shape]
+    elif phase is not None and supports.outline.may_be_exact:
+        sizes.append(tuple(map(min, sizes[0], supports.measured_size())))
+    found = []
+    for size in dict.fromkeys(sizes):
+        problem = supports.fixed_problem(size, whole_frame=phase is not None)
+        factors = yield from _without_search(problem, phase, options, rng, meter)
+        found.append((problem, factors))
+        if factors.error < EXACT:
+            break
+    return min(found, key=lambda pair: pair[1].error)
+
+
 def _without_search(
     problem: Problem,
     phase: Array | None,
@@ -228,6 +250,7 @@ def _check_size(lit: Mask, phase: Array | None) -> None:
     height, width = lit[bounding_box(lit)].shape if phase is None else lit.shape
     if height * width > LARGEST_SIDE**2:
         raise unblur.UnblurError(
-            f"phase-gradient would work on {height}x{width} pixels, above its limit of {LARGEST_SIDE}x{LARGEST_SIDE}. "
+            f"phase-gradient would work on {height}x{width} pixels, "
+            f"above its limit of {LARGEST_SIDE}x{LARGEST_SIDE}. "
             "Give a `region` around one whole object, or use another method."
         )

@@ -17,6 +17,8 @@ SMALLEST_PIECE = 4
 ROUNDING = 16
 # A border is bare ground if it varies by no more than this multiple of the noise.
 FLAT = 1.5
+# Nor may its two outer lines differ by more than this many standard errors, as a dim object's ramp does.
+LEVEL = 6
 # A whole object fades towards the border. One that keeps this share of its brightness there is cut.
 UNFADED = 0.8
 FADE_DEPTH = 5
@@ -35,6 +37,12 @@ STEP_TOLERANCE = 0.05
 def _from_each_side(image: Array) -> list[Array]:
     """Views whose first row is the top, bottom, left and right border."""
     return [image, image[::-1], image.T, image.T[::-1]]
+
+
+def _is_bare(lines: Array, roughness: float, rounding: float) -> bool:
+    rise = lines[1] - lines[0]
+    is_level = abs(rise.mean()) <= LEVEL * rise.std() / np.sqrt(rise.size) + rounding
+    return bool(is_level and lines.std() <= FLAT * roughness + rounding)
 
 
 def bounding_box(mask: Mask, margins: tuple[int, ...] = (0, 0)) -> tuple[slice, ...]:
@@ -65,7 +73,7 @@ class Outline:
         rounding = ROUNDING * float(np.finfo(image.dtype).eps)
         roughness = estimate_noise(image)
         sides = _from_each_side(image)
-        bare = [side[:2] for side in sides if side[:2].std() <= FLAT * roughness + rounding]
+        bare = [side[:2] for side in sides if _is_bare(side[:2], roughness, rounding)]
         ground, noise = 0.0, min(roughness, *(float(side[0].std()) for side in sides))
         if bare:
             darkest = min(bare, key=np.mean)

@@ -16,8 +16,11 @@ Shape = tuple[int, ...]
 # The search's work grows as the cube of the number of taps.
 LARGEST_PSF_SIDE = 25
 # At the right size, a start finds the exact factors about three times in four; on a hard image, one in two.
-STARTS_AT_GIVEN_SIZE = 16
+STARTS_AT_LIKELY_SIZE = 16
+STARTS_AT_MEASURED_SIZE = 8
 STARTS_AT_OTHER_SIZES = 4
+# A ramp's width misses the PSF's size by no more than this, unless the PSF has a faint line of taps.
+RAMP_ERROR = 2
 # The faintest taps hide in the noise, so the PSF may be this much wider than the outline's ramps.
 FAINT_TAPS = 4
 # Near the outline, a pixel with less than this share of the brightness around it is taken for ground.
@@ -52,13 +55,8 @@ class Supports:
         blurred, sharp = (mask[bounding_box(mask)].shape for mask in (self.outline.lit, self.support))
         return self._fitting(tuple(outer - inner + 1 for outer, inner in zip(blurred, sharp, strict=True)))
 
-    def likeliest_size(self) -> Shape:
-        """The caller's size, except along an axis where the edges are plainly narrower."""
-        measured = self.measured_size()
-        if self.psf_size is None:
-            return measured
-        pairs = zip(self.psf_size, measured, strict=True)
-        return self._fitting(tuple(given if seen >= given - 2 else seen for given, seen in pairs))
+    def stated_size(self) -> Shape:
+        return self._fitting(self.psf_size or self.measured_size())
 
     def roomy_size(self) -> Shape:
         """A window that holds the PSF, if not tightly."""
@@ -72,14 +70,18 @@ class Supports:
         near = itertools.product(*((n, n - 1, n + 1) for n in measured))
         nearest_first = sorted(near, key=lambda size: math.dist(size, measured))
         starts = dict.fromkeys(map(self._fitting, nearest_first), STARTS_AT_OTHER_SIZES)
+        order = list((starts | {measured: STARTS_AT_MEASURED_SIZE}).items())
         if self.psf_size is not None:
-            given = self._fitting(self.psf_size)
-            starts = {size: count for size, count in starts.items() if np.all(np.less_equal(size, given))}
-            # A size far from the measured one is more likely an upper bound than the truth.
-            first = {given: STARTS_AT_GIVEN_SIZE} if given == self.likeliest_size() else {}
-            starts = first | starts | {given: STARTS_AT_GIVEN_SIZE}
+            given = self.stated_size()
+            order = [(size, count) for size, count in order if np.all(np.less_equal(size, given))]
+            # A size far above the measured one is more likely an upper bound than the truth.
+            excess = np.subtract(given, measured)
+            if excess.max() <= RAMP_ERROR:
+                order.insert(0, (given, STARTS_AT_LIKELY_SIZE))
+            elif excess.max() <= FAINT_TAPS + 1:
+                order.insert(0, (given, STARTS_AT_MEASURED_SIZE))
         # Every image is exactly itself under a single tap.
-        return [(size, count) for size, count in starts.items() if math.prod(size) > 1]
+        return [(size, count) for size, count in order if math.prod(size) > 1]
 
     def fixed_problem(self, size: Shape, *, whole_frame: bool = False) -> Problem:
         """For a PSF that fills `size`: the object lies in the caller's support, or in the box so left."""

@@ -125,7 +125,8 @@ def _standardised_region(grey: Array) -> Array:
     region = grey[busiest_regions(grey, (_sizes.REGION_SIDE, _sizes.REGION_SIDE))[0]].astype(float)
     if np.ptp(region) == 0:
         raise unblur.UnblurError(
-            "super-exponential found no changes of brightness to work on. Pass one channel or a textured crop."
+            "super-exponential found no changes of brightness to work on. "
+            "Pass one channel or a textured crop."
         )
     return np.asarray((region - region.mean()) / region.std(), np.float32)
 

@@ -36,8 +36,9 @@ def working_shape(size: tuple[int, ...], image_shape: tuple[int, ...]) -> tuple[
     """The odd shape, with a middle tap and a ring around it, that holds a PSF of `size`."""
     if max(size) > _largest_psf(image_shape):
         raise unblur.UnblurError(
-            f"psf_size {max(size)} is too large: super-exponential works on {image_shape[0]}x{image_shape[1]} "
-            f"pixels of this image, which allow at most {_largest_psf(image_shape)}. Pass a smaller psf_size."
+            f"psf_size {max(size)} is too large: super-exponential works on "
+            f"{image_shape[0]}x{image_shape[1]} pixels of this image, "
+            f"which allow at most {_largest_psf(image_shape)}. Pass a smaller psf_size."
         )
     return tuple(max(side | 1, 3) for side in size)
 

@@ -91,6 +91,10 @@ def napari(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         # Closing a viewer saves its settings, which must not be the developer's own.
         patch.setattr("napari.settings._CFG_PATH", str(tmp_path_factory.mktemp("napari") / "settings.yaml"))
+        # The other back ends compile for many seconds before the first rectangle is drawn.
+        importlib.import_module(
+            "napari.settings"
+        ).get_settings().experimental.triangulation_backend = "pure_python"
         yield importlib.import_module("napari")
 
 
@@ -182,10 +186,11 @@ def widget(probe, dock):
 
 
 @pytest.fixture
-def press(viewer, wait):
+def press(wait):
     """Press a button, wait for the run, and return the layer on top; or expect an error, and return it."""
 
     def press(widget, button="run", *, fails=False):
+        viewer = widget.viewer
         before = list(viewer.layers)
         control = getattr(widget, f"{button}_button")
         assert control.isEnabled()

@@ -168,6 +168,22 @@ def test_every_kind_of_layer_gives_what_python_gives(viewer, widget, press, past
     assert press(widget, "preview").data.shape[-2:] == shape[-2:]
 
 
+def test_the_thumbnail_of_a_colour_result_is_not_white(viewer, widget, press):
+    source = viewer.add_image(RNG.integers(20, 90, (40, 40, 3), np.uint8))
+    layer = press(widget)
+    layer.refresh()
+    assert layer.thumbnail.mean() == pytest.approx(source.thumbnail.mean(), abs=5)
+
+
+def test_strength_says_when_it_makes_no_difference(viewer, widget, press, wait):
+    viewer.add_image(GREY)
+    widget.method.options.controls["width"].value = "1"
+    press(widget)
+    widget.strength.setValue(0)
+    wait(lambda: "Strength makes no difference" in said(widget))
+    assert len(viewer.layers) == 2
+
+
 def test_a_layer_too_large_to_load_is_restored_in_tiles_off_the_ui_thread(
     viewer, widget, press, pasted, monkeypatch
 ):

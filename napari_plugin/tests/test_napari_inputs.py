@@ -67,29 +67,34 @@ def assert_as_in_python(widget, layer, expected):
 
 
 @pytest.fixture
-def restore_with(viewer, dock):
+def bare(napari, display):
+    """The widget on a viewer with no canvas, which is several times quicker for the many kinds of array."""
+    from napari_unblur._deconvolve_widget import DeconvolveWidget
+
+    widget = DeconvolveWidget(napari.components.ViewerModel())
+    yield widget
+    widget.deleteLater()
+
+
+@pytest.fixture
+def restore_with(bare):
     """The widget, with an image and its PSF as layers."""
 
     def prepare(image, psf, image_scale=None, psf_scale=None):
-        psf_layer = viewer.add_image(psf, scale=psf_scale)
-        viewer.add_image(image, scale=image_scale)
-        widget = dock()
-        widget.inputs.psf.chooser.value = psf_layer
-        return widget
+        bare.viewer.add_image(image, scale=image_scale)
+        bare.inputs.psf.chooser.value = bare.viewer.add_image(psf, scale=psf_scale)
+        return bare
 
     return prepare
 
 
 @pytest.mark.parametrize("kind", ARRAYS)
-def test_an_unusual_array_is_restored_as_in_python(viewer, dock, press, kind):
+def test_an_unusual_array_is_restored_as_in_python(restore_with, press, kind):
     image = ARRAYS[kind]
     before = image.copy()
-    viewer.add_image(image)
-    widget = dock()
-    widget.inputs.psf.chooser.value = "disc"
-    widget.inputs.psf.extent.setValue(1.5)
+    widget = restore_with(image, PSF)
     layer = press(widget)
-    assert_as_in_python(widget, layer, unblur.deconvolve(image, psf="disc:1.5", axes="YXS"[: image.ndim]))
+    assert_as_in_python(widget, layer, unblur.deconvolve(image, psf=PSF, axes="YXS"[: image.ndim]))
     assert_array_equal(np.isfinite(layer.data), np.isfinite(image))
     assert_array_equal(image, before)
     if image.ndim == 3:

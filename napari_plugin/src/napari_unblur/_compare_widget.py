@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QCheckBox
 import unblur
 from napari_unblur import _layers, _work
 from napari_unblur._call import Call, Pixels
-from napari_unblur._controls import Fold, Form, LayerChooser, button, row, wrapped
+from napari_unblur._controls import Form, LayerChooser, button, row, wrapped
 from napari_unblur._dock import Dock
 from napari_unblur._geometry import in_view
 from napari_unblur._trial_table import TrialTable
@@ -35,13 +35,7 @@ class CompareWidget(Dock):
         form.add("Reference", self.reference, "A sharp original, against which each result gets a PSNR.")
         form.rows.addRow(self.only_view)
         self.lay_out(
-            [
-                self.inputs.image_part,
-                self.inputs.psf,
-                form,
-                Fold("More settings", self.inputs.spacing_part),
-                self.table,
-            ],
+            [self.inputs.view, form, self.table],
             [row(self.run_button, self.clear_button), self.panel],
         )
         self.inputs.changed.connect(self._refresh)

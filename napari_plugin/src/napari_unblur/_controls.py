@@ -2,13 +2,13 @@
 
 import html
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
-from qtpy.QtGui import QWheelEvent
+from qtpy.QtGui import QPaintEvent, QWheelEvent
 from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -17,6 +17,9 @@ from qtpy.QtWidgets import (
     QLabel,
     QLineEdit,
     QPushButton,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -29,21 +32,27 @@ _SPACING = 4
 _LABEL_WIDTH = 76
 
 
-def row(first: QWidget, *others: QWidget, even: bool = False) -> QWidget:
-    """The first takes the spare width, unless it is shared evenly."""
+def row(*widgets: QWidget, wide: Container[int] = (0,)) -> QWidget:
+    """The widgets at the places `wide` share the spare width."""
     holder = QWidget()
     layout = _tight(QHBoxLayout(holder))
-    for widget in (first, *others):
-        layout.addWidget(widget, int(even or widget is first))
+    for place, widget in enumerate(widgets):
+        layout.addWidget(widget, int(place in wide))
     return holder
 
 
-def column(*widgets: QWidget, on: QWidget | None = None) -> QWidget:
-    holder = QWidget() if on is None else on
+def column(*widgets: QWidget) -> QWidget:
+    holder = QWidget()
+    stack(holder, *widgets)
+    return holder
+
+
+def stack(holder: QWidget, *widgets: QWidget) -> QBoxLayout:
+    """Lay the widgets out in `holder`, one below another."""
     layout = _tight(QVBoxLayout(holder))
     for widget in widgets:
         layout.addWidget(widget)
-    return holder
+    return layout
 
 
 def _tight(layout: QBoxLayout) -> QBoxLayout:
@@ -102,12 +111,13 @@ class Form(QWidget):
         self.rows.setSpacing(_SPACING)
         self.rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
 
-    def add(self, text: str, field: QWidget, tip: str) -> None:
+    def add(self, text: str, field: QWidget, tip: str) -> QLabel:
         label = QLabel(text)
         label.setMinimumWidth(_LABEL_WIDTH)
         for widget in (label, field):
             widget.setToolTip(wrapped(tip))
         self.rows.addRow(label, field)
+        return label
 
     def show_row(self, field: QWidget, visible: bool) -> None:
         self.rows.setRowVisible(field, visible)
@@ -123,7 +133,7 @@ class Fold(QWidget):
         self.heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
         self.heading.setStyleSheet("background: transparent; font-weight: bold; padding: 0;")
         self._body = column(*content)
-        column(self.heading, self._body, on=self)
+        stack(self, self.heading, self._body)
         self.heading.toggled.connect(self._update)
         self.set_title(title)
 
@@ -160,6 +170,19 @@ class Chooser(QComboBox):
     @value.setter
     def value(self, value: Any) -> None:
         self.setCurrentIndex(self.values.index(value))
+
+    def paintEvent(self, event: QPaintEvent) -> None:  # noqa: N802
+        """Shorten a long name in its middle, where Qt would cut off the end that tells it from others."""
+        option, box = QStyleOptionComboBox(), QStyle.ComplexControl.CC_ComboBox
+        self.initStyleOption(option)
+        room = self.style().subControlRect(box, option, QStyle.SubControl.SC_ComboBoxEditField, self).width()
+        option.currentText = self.fontMetrics().elidedText(
+            self.currentText(), Qt.TextElideMode.ElideMiddle, room
+        )
+        painter = QStylePainter(self)
+        with painter:
+            painter.drawComplexControl(box, option)
+            painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
     def showPopup(self) -> None:  # noqa: N802
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)

@@ -60,9 +60,7 @@ class DeconvolveWidget(Dock):
         self.strength.setRange(0, _STRENGTH_STEPS)
         self.strength.setValue(_STRENGTH_STEPS // 2)
         self.strength.setPageStep(2)
-        scale = row(QLabel("gentle"), self.strength, QLabel("strong"))
-        scale.layout().setStretch(0, 0)
-        scale.layout().setStretch(1, 1)
+        scale = row(QLabel("gentle"), self.strength, QLabel("strong"), wide=(1,))
         strength = Form()
         strength.add(
             "Strength", scale, "Stronger is sharper, and noisier. The last result follows the slider."
@@ -79,14 +77,14 @@ class DeconvolveWidget(Dock):
             "Save…", "Save the result in its source's type, with its metadata.", self._save
         )
         self.copy_button = button("Copy Python", "Copy the call that does what Deconvolve does.", self._copy)
-        self.more = Fold("More settings", self.inputs.spacing_part, self.restorer)
+        self._restorer_fold = Fold("Final restoration", self.restorer)
         self.lay_out(
-            [self.inputs.image_part, self.inputs.psf, self.method, self.more],
+            [self.inputs.view, self.method, self._restorer_fold],
             [
                 strength,
                 row(self.run_button, self.preview_button),
                 self.panel,
-                row(self.psf_button, self.save_button, self.copy_button, even=True),
+                row(self.psf_button, self.save_button, self.copy_button, wide=range(3)),
             ],
         )
 
@@ -107,7 +105,7 @@ class DeconvolveWidget(Dock):
     def _refresh(self) -> None:
         self.method.disable_by(self.inputs.obstacle)
         self.inputs.psf.show_search(self._seeks_psf)
-        self.restorer.setVisible(self._seeks_psf)
+        self._restorer_fold.setVisible(self._seeks_psf)
         self._describe()
         is_idle, outcome = not self.panel.is_running, self._outcome
         can_run = self.inputs.source is not None and self.method.obstacle is None
@@ -220,6 +218,8 @@ class DeconvolveWidget(Dock):
             self.panel.start(
                 _work.save(path, self._outcome), lambda notes: self.panel.say(f"Saved {path}", *notes)
             )
+            # A file is written in one step, so there is nothing that Cancel could stop.
+            self.panel.cancel_button.setEnabled(False)
 
     def _copy(self) -> None:
         with self.panel.reporting():

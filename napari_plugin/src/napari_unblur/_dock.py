@@ -4,12 +4,12 @@ from napari import Viewer
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 
-from napari_unblur._controls import column
+from napari_unblur._controls import stack
 from napari_unblur._input_form import InputForm
 from napari_unblur._run_panel import RunPanel
 from unblur import frontend
 
-_WIDTH = 330
+_WIDTH = 350
 
 
 class Dock(QWidget):
@@ -25,16 +25,16 @@ class Dock(QWidget):
         self.panel.say(*frontend.plugin_problems())
 
     def lay_out(self, form: list[QWidget], below: list[QWidget]) -> None:
-        content = column(*form)
-        content.layout().addStretch()
+        content = QWidget()
+        stack(content, *form).addStretch()
         self.scroll_area = QScrollArea()
         self.scroll_area.setWidget(content)
         self.scroll_area.setWidgetResizable(True)
         self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
         self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-        column(self.scroll_area, *below, on=self)
-        self.layout().setContentsMargins(6, 4, 6, 4)
-        self.layout().setStretch(0, 1)
+        layout = stack(self, self.scroll_area, *below)
+        layout.setContentsMargins(6, 4, 6, 4)
+        layout.setStretch(0, 1)
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 

@@ -23,7 +23,7 @@ from unblur import frontend
 
 
 class InputForm(QObject):
-    """Each widget lays out the parts: `image_part`, `psf` and `spacing_part`."""
+    """It keeps the parts in step; `view` shows them."""
 
     changed = Signal()
     preset_changed = Signal(object)
@@ -41,12 +41,10 @@ class InputForm(QObject):
         self.open_button = button("Open…", "Open image files, with their axes and pixel size.", self._open)
         self.axes, self.frames, self.psf = AxesForm(), FramesForm(viewer), PsfForm(viewer)
         self.spacing = QLineEdit()
-        heading, self.spacing_part = Form(), Form()
+        heading, spacing = Form(), Form()
         heading.add("Image", row(self.layer, self.open_button), "The blurred layer. It is never changed.")
-        self.spacing_part.add(
-            "Pixel size", self.spacing, "In micrometres: 0.1, or one an axis: 0.3, 0.1, 0.1."
-        )
-        self.image_part = column(heading, self.axes, self.frames)
+        spacing.add("Pixel size", self.spacing, "In micrometres: 0.1, or one an axis: 0.3, 0.1, 0.1.")
+        self.view = column(heading, self.axes, self.frames, spacing, self.psf)
         self.layer.changed.connect(self._on_layer)
         self.axes.changed.connect(self._on_axes)
         self.frames.changed.connect(self.changed)
@@ -139,10 +137,10 @@ class InputForm(QObject):
     def _show_spacing(self) -> None:
         size = None if self.source is None else pixel_size(self.source, self.axes.axes)
         rounded = size and [float(f"{side:.4g}") for side in size]
-        self.spacing.setPlaceholderText(f"{format_numbers(rounded)} µm" if size else "unknown (µm)")
+        self.spacing.setPlaceholderText(f"{format_numbers(rounded)} µm" if size else "optional, in µm")
 
     def _open(self) -> None:
-        layers, failures = read_layers(QFileDialog.getOpenFileNames(self.image_part, "Open images")[0])
+        layers, failures = read_layers(QFileDialog.getOpenFileNames(self.view, "Open images")[0])
         for layer in layers:
             self._viewer.add_layer(layer)
         if failures:

@@ -34,6 +34,8 @@ def result_layer(call: Call, result: unblur.Result, name: str) -> Image:
     )
     layer.contrast_limits_range = source.contrast_limits_range
     layer.contrast_limits = source.contrast_limits
+    if layer.rgb and source.contrast_limits[1] > 1:
+        _keep_thumbnail(layer, source.thumbnail.copy())
     return layer
 
 
@@ -87,6 +89,17 @@ def pyramid(data: Any, axes: str, levels: int) -> list[Any]:
         data[tuple(slice(None, None, 2**level if axis in "YX" else 1) for axis in axes)]
         for level in range(levels)
     ]
+
+
+def _keep_thumbnail(layer: Image, thumbnail: np.ndarray) -> None:
+    """napari takes floating-point colours to end at 1 when it draws a thumbnail, which comes out white."""
+
+    def restore(event: Any) -> None:
+        with event.source.events.thumbnail.blocker(restore):
+            event.source.thumbnail = thumbnail
+
+    layer.events.thumbnail.connect(restore, position="first")
+    layer.thumbnail = thumbnail
 
 
 def _placement(call: Call, kept: list[int]) -> dict[str, Any]:

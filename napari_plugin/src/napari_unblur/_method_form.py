@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from napari import Viewer
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QStandardItemModel
 from qtpy.QtWidgets import QWidget
 
 import unblur
-from napari_unblur._controls import AUTOMATIC, Chooser, Form, column, wrapped
+from napari_unblur._controls import AUTOMATIC, Chooser, Form, stack, wrapped
 from napari_unblur._options_form import OptionsForm
 
 
@@ -23,7 +24,7 @@ class MethodForm(QWidget):
         self.chooser = Chooser([(AUTOMATIC, None), *((name, name) for name in methods)])
         self.heading = Form()
         self.heading.add(label, self.chooser, tip)
-        column(self.heading, on=self)
+        self._layout = stack(self, self.heading)
         self.chooser.currentIndexChanged.connect(self._show_options)
 
     @property
@@ -40,7 +41,7 @@ class MethodForm(QWidget):
         name = self.chooser.value
         if name is not None and name not in self._forms:
             self._forms[name] = OptionsForm(self._viewer, self._methods[name])
-            self.layout().addWidget(self._forms[name])
+            self._layout.addWidget(self._forms[name])
         return self._forms.get(name)
 
     def values(self) -> dict[str, Any]:
@@ -50,7 +51,7 @@ class MethodForm(QWidget):
         """Grey out each method for which `obstacle` gives a reason, and show that."""
         self._obstacles = {name: obstacle(method) for name, method in self._methods.items()}
         for index, (name, reason) in enumerate(self._obstacles.items(), 1):
-            self.chooser.model().item(index).setEnabled(reason is None)
+            cast("QStandardItemModel", self.chooser.model()).item(index).setEnabled(reason is None)
             self.chooser.setItemText(index, name if reason is None else f"{name} ({_gist(reason, name)})")
             tip = wrapped(reason or self._methods[name].suits)
             self.chooser.setItemData(index, tip, Qt.ItemDataRole.ToolTipRole)

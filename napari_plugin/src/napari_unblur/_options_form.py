@@ -17,9 +17,9 @@ from napari_unblur._controls import (
     Fold,
     Form,
     LayerChooser,
-    column,
     format_numbers,
     parse_numbers,
+    stack,
 )
 from unblur.frontend import OptionField, option_fields
 
@@ -34,7 +34,7 @@ class OptionsForm(QWidget):
             native = getattr(self.controls[name], "native", self.controls[name])
             (rare if field.advanced else usual).add(_label(field), native, _tip(field))
         self.rare = Fold(f"Rarely needed options of {method.name}", rare)
-        column(usual, self.rare, on=self)
+        stack(self, usual, self.rare)
         self.rare.setVisible(rare.rows.rowCount() > 0)
         self.set_values({})
 

@@ -26,9 +26,9 @@ from napari_unblur._layers import role
 
 # For each model: its name in the list, the name of its size, and a usual size.
 _MODELS = {
-    "gaussian": ("model: Gaussian", "Sigma", 2.0),
-    "disc": ("model: defocus", "Radius", 5.0),
-    "motion": ("model: straight motion", "Length", 15.0),
+    "gaussian": ("Gaussian model", "Sigma", 2.0),
+    "disc": ("defocus model", "Radius", 5.0),
+    "motion": ("motion model", "Length", 15.0),
 }
 
 
@@ -56,7 +56,7 @@ class PsfForm(Form):
             "The point-spread function: what one point of light looks like in the image. "
             "If you know it, choose its layer or a model.",
         )
-        self.add("", self.extent, "The size of the model, in pixels.")
+        self._extent_label = self.add("", self.extent, "The size of the model, in pixels.")
         self.add("Angle", self.angle, "The direction of the motion, clockwise from the horizontal.")
         self.add("PSF size", self.size_field, "The width of the blur in pixels: 25, or one an axis: 15, 31.")
         self.add("Find it in", self._region_row, "The PSF found in a rectangle restores the whole layer.")
@@ -102,7 +102,7 @@ class PsfForm(Form):
         choice = self.chooser.value
         if isinstance(choice, str):
             _, label, usual = _MODELS[choice]
-            self.rows.labelForField(self.extent).setText(label)
+            self._extent_label.setText(label)
             self.extent.setValue(usual)
         self.show_row(self.extent, isinstance(choice, str))
         self.show_row(self.angle, choice == "motion")

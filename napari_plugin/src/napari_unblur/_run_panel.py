@@ -12,7 +12,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QProgressBar, QPushButton, QTextBrowser, QWidget
 
 import unblur
-from napari_unblur._controls import column, row
+from napari_unblur._controls import row, stack
 from napari_unblur._plots import Plots
 from napari_unblur._runner import Runner
 
@@ -34,7 +34,7 @@ class RunPanel(QWidget):
         self.error: str | None = None
         self._inputs: Sequence[Layer] = ()
         self._progress_row = row(self.progress, self.cancel_button)
-        column(self._progress_row, self.plots, self.messages, on=self)
+        stack(self, self._progress_row, self.plots, self.messages)
         self.progress.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.cancel_button.clicked.connect(lambda: self.cancel("Cancelled."))
         self.runner.yielded.connect(self._show_step)
@@ -59,6 +59,7 @@ class RunPanel(QWidget):
             self._update()
 
         self._inputs = inputs
+        self.cancel_button.setEnabled(True)
         self.progress.setValue(0)
         self.progress.setFormat("starting")
         self.say()

@@ -2,6 +2,7 @@
 
 import numpy as np
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_unblur._controls import wrapped
@@ -32,20 +33,25 @@ class TrialTable(QTableWidget):
 
     def add(self, trial: Trial) -> None:
         self.trials.append(trial)
-        row, result = self.rowCount(), trial.result
+        row = self.rowCount()
         self.insertRow(row)
         score = "" if trial.psnr is None else f"{trial.psnr:.1f} dB"
-        cells = (trial.method, "failed" if result is None else "none", f"{trial.seconds:.1f} s", score)
-        for column, text in enumerate(cells):
-            item = QTableWidgetItem(text)
-            item.setToolTip(wrapped(trial.error or "" if result is None else " ".join(result.notes)))
+        remarks = trial.error if trial.result is None else " ".join(trial.result.notes)
+        for column, content in enumerate((trial.method, _psf_cell(trial), f"{trial.seconds:.1f} s", score)):
+            item, roles = QTableWidgetItem(), Qt.ItemDataRole
+            item.setData(roles.DisplayRole if isinstance(content, str) else roles.DecorationRole, content)
+            item.setToolTip(wrapped(remarks or ""))
             self.setItem(row, column, item)
-        if result is not None and result.psf is not None and np.count_nonzero(result.psf) == 1:
-            self.item(row, 1).setText("no blur")
-        elif result is not None and result.psf is not None:
-            self.item(row, 1).setText("")
-            self.item(row, 1).setData(Qt.ItemDataRole.DecorationRole, psf_pixmap(result.psf, _PSF_SIDE))
         self.setColumnHidden(_COLUMNS.index("PSNR"), all(each.psnr is None for each in self.trials))
         # The form around it scrolls, so the table shows all its rows.
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + self.verticalHeader().length() + 4)
         self.show()
+
+
+def _psf_cell(trial: Trial) -> str | QPixmap:
+    if trial.result is None:
+        return "failed"
+    psf = trial.result.psf
+    if psf is None:
+        return "none"
+    return "no blur" if np.count_nonzero(psf) == 1 else psf_pixmap(psf, _PSF_SIDE)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import queue
 
 import numpy as np
 import pytest
@@ -9,9 +10,11 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from scipy import ndimage
 
 import unblur
+from unblur._cli import large
 from unblur.metrics import psnr
 
 FLAGS = ("--psf", "gaussian:1.5", "--method", "wiener", "--float", "--max-memory", "1MB")
+LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 
 
 @pytest.fixture(scope="module")
@@ -52,11 +55,18 @@ def test_a_cluster_that_loses_a_worker_in_mid_run_gives_the_same_image(cli, mosa
     blurred, whole = mosaic
     unblur.io.write(f"in{suffix}", blurred)
     mark = tmp_path / "ended"
-    place = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 100}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         with Client(cluster, set_as_default=False) as client:
             client.register_plugin(ends_a_worker(mark))
         run = cli("restore", f"in{suffix}", "--scheduler", cluster.scheduler_address, *FLAGS)
     assert run.code == 0, run.err
     assert mark.exists()
     assert psnr(unblur.io.read(f"in_unblurred{suffix}").data, whole) > 50
+
+
+def test_waiting_for_a_worker_is_said(monkeypatch):
+    lines = queue.Queue()
+    monkeypatch.setattr(large, "say", lambda line, aside: lines.put(line))
+    monkeypatch.setattr(large, "_IDLE_SECONDS", 0.01)
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, large.cluster(cluster.scheduler_address):
+        assert "no worker" in lines.get(timeout=60)

@@ -29,7 +29,7 @@ def blocks(page, language):
 
 
 def provide(names, method, shaken):
-    """Write the files that an example reads: those of the method's own example, or else a photo or a stack."""
+    """Write the files that an example reads: the method's own example, or else a photo or a stack."""
     example = unblur.methods()[method].example() if method else None
     for number, name in enumerate(names):
         if Path(name).exists():

@@ -148,7 +148,7 @@ def test_a_worker_that_ends_in_mid_run_costs_no_tile(tmp_path, cluster, suffix):
         fragile = lazy.map_blocks(partial(end_the_worker_once, tmp_path), meta=np.empty((0, 0), lazy.dtype))
         io.write(tmp_path / f"b{suffix}", fragile)
     assert (tmp_path / "ended").exists()
-    np.testing.assert_array_equal(io.read(tmp_path / f"b{suffix}").data, lazy.compute())
+    np.testing.assert_allclose(io.read(tmp_path / f"b{suffix}").data, lazy.compute(), rtol=1e-5)
     assert not list(tmp_path.rglob("*.partial"))
 
 

@@ -1,8 +1,8 @@
 """Scores for those who have the true image. All compare pixel for pixel, with no search for a shift."""
 
 import numpy as np
+import scipy  # It loads a submodule on first use, which keeps `import unblur` quick.
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from unblur._errors import UnblurError
 from unblur.numerics import Array
@@ -42,7 +42,9 @@ def ssim(image: ArrayLike, truth: ArrayLike, *, data_range: float | None = None)
     inner = tuple(slice(_SSIM_RADIUS, -_SSIM_RADIUS) if w else slice(None) for w in windowed)
 
     def local(values: Array) -> Array:
-        return ndimage.gaussian_filter(values, np.multiply(windowed, _SSIM_SIGMA), radius=_SSIM_RADIUS)[inner]
+        return scipy.ndimage.gaussian_filter(values, np.multiply(windowed, _SSIM_SIGMA), radius=_SSIM_RADIUS)[
+            inner
+        ]
 
     mean, true_mean = local(image), local(truth)
     product, squares = mean * true_mean, mean**2 + true_mean**2

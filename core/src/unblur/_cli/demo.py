@@ -9,7 +9,6 @@ from unblur import io, psf_models, samples
 from unblur._cli.batch import run_batch
 from unblur._cli.job import Job, Settings, make_folder_for
 from unblur._cli.terminal import say
-from unblur.numerics.fourier import convolve
 
 _SHAKE_SIZE, _SHAKE_SEED = 25, 3
 # In grey levels of 255: a good camera in daylight.
@@ -22,6 +21,8 @@ _NOISE = 1.0
 )
 def demo(output: str) -> None:
     """Shake a bundled photo, and restore it blind."""
+    from unblur.numerics.fourier import convolve
+
     blurred, restored, report = (
         str(Path(output) / f"demo_{n}.png") for n in ("blurred", "restored", "before_after")
     )

@@ -55,15 +55,13 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     insist = settings.on_cluster or settings.max_memory is not None
     tiled = settings.on_cluster or (len(job.inputs) == 1 and large.needs_tiles(job.inputs[0], memory, insist))
     images = [large.read_lazily(name) if tiled else io.read(name) for name in job.inputs]
-    source, pixels = images[0], images if len(images) > 1 else images[0]
+    pixels = images if len(images) > 1 else images[0]
     keywords: dict[str, Any] = settings.keywords | ({"max_memory": memory} if tiled else {})
     request = make_request(pixels, keywords)
     layout = request.source.layout
-    dtype = (
-        np.dtype(request.source.dtype)
-        if settings.as_float or source.data.dtype.kind == "f"
-        else source.data.dtype
-    )
+    dtype = request.source.data.dtype
+    if settings.as_float or dtype.kind == "f":
+        dtype = np.dtype(request.source.dtype)
     _check_targets(job, layout.output, dtype, settings.overwrite)
 
     share = _SETTLING_SHARE if tiled else 1
@@ -79,9 +77,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     data = result.image
     if tiled and not settings.on_cluster:
         data = large.counting_tiles(data, lambda done: progress(share + (1 - share) * done))
-    restored = replace(source, data=data)
-    if "axes" in keywords or "spacing" in keywords:
-        restored = replace(restored, axes=layout.output.axes, spacing=result.options.get("spacing"))
+    restored = replace(result, image=data)
     notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
     return {
         "input": job.inputs[0] if len(job.inputs) == 1 else list(job.inputs),
@@ -100,9 +96,8 @@ def _check_targets(job: Job, layout: Layout, dtype: np.dtype[Any], overwrite: bo
         make_folder_for(path)
     check_writable(job.output, axes=layout.axes, shape=layout.shape, dtype=dtype, overwrite=overwrite)
     if job.psf:
-        check_writable(
-            job.psf, axes=layout.space, shape=layout.spatial_shape, dtype=np.float32, overwrite=True
-        )
+        shape = (3,) * len(layout.space)
+        check_writable(job.psf, axes=layout.space, shape=shape, dtype=np.float32, overwrite=True)
     if job.report:
         check_writable(job.report, axes="YXS", shape=(1, 1, 3), dtype=np.uint8, overwrite=True)
 

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from unblur import io
+from unblur._cli.terminal import say
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur._limits import available_memory
@@ -20,6 +22,7 @@ from unblur.io._checks import peek
 # What Python and the libraries hold before any pixel is read, with room for compiled code.
 _PROGRAM_BYTES = 400_000_000
 _CONNECT_SECONDS = 10
+_IDLE_SECONDS = 5.0
 
 
 def working_memory(max_memory: int | None) -> int:
@@ -71,11 +74,24 @@ def cluster(address: str) -> Iterator[None]:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise UnblurError(f"No dask scheduler answers at {address}: {error}") from None
+    ended = threading.Event()
+
+    def tell_if_idle() -> None:
+        # Waiting is right, since a cluster may grow on demand, but it should not be silent.
+        with suppress(OSError, RuntimeError):
+            while not ended.wait(_IDLE_SECONDS):
+                if not client.nthreads():
+                    say(f"The cluster at {address} has no worker. Waiting for one.", aside=True)
+                    return
+
     with client:
+        threading.Thread(target=tell_if_idle, daemon=True).start()
         try:
             yield
         except KilledWorker:
             raise UnblurError("Workers died again and again on one tile: lower --max-memory.") from None
+        finally:
+            ended.set()
 
 
 def _require(module: str, feature: str) -> None:

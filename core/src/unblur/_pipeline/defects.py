@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy  # It loads a submodule on first use, which keeps `import unblur` quick.
 
 from unblur.numerics import Array, Mask
 
@@ -85,7 +85,7 @@ def _filled(planes: Array, holes: Mask, start: Array) -> Array:
     for plane, hole in zip(filled, holes, strict=True):
         if hole.any() and not hole.all():
             places = np.nonzero(hole)
-            nearest = ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
+            nearest = scipy.ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
             plane[places] = plane[tuple(index[places] for index in nearest)]
             for _ in range(_FILL_ROUNDS):
                 plane[places] = _neighbour_values(plane, places).mean(axis=0, dtype=np.float64)

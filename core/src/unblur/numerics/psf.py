@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
+import scipy  # It loads a submodule on first use, which keeps `import unblur` quick.
 
 from unblur.numerics import Array
 
@@ -41,8 +41,8 @@ def with_shape(psf: Array, shape: Sequence[int]) -> Array:
 
 def recentre(psf: Array) -> Array:
     """Moved by whole pixels so that its centre of mass is nearest the origin."""
-    offset = np.array(psf.shape) // 2 - np.round(ndimage.center_of_mass(psf))
-    return normalise(ndimage.shift(psf, offset, order=0))
+    offset = np.array(psf.shape) // 2 - np.round(scipy.ndimage.center_of_mass(psf))
+    return normalise(scipy.ndimage.shift(psf, offset, order=0))
 
 
 def rescale(psf: Array, factors: float | Sequence[float], shape: Sequence[int] | None = None) -> Array:

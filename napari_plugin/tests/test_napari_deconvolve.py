@@ -168,6 +168,13 @@ def test_every_kind_of_layer_gives_what_python_gives(viewer, widget, press, past
     assert press(widget, "preview").data.shape[-2:] == shape[-2:]
 
 
+def test_an_additive_channel_gives_way_to_its_result(viewer, widget, press):
+    red, green = viewer.add_image(np.stack([GREY, GREY]), channel_axis=0)
+    layer = press(widget)
+    assert (layer.blending, layer.colormap.name) == ("additive", green.colormap.name)
+    assert (red.visible, green.visible) == (True, False)
+
+
 def test_the_thumbnail_of_a_colour_result_is_not_white(viewer, widget, press):
     source = viewer.add_image(RNG.integers(20, 90, (40, 40, 3), np.uint8))
     layer = press(widget)

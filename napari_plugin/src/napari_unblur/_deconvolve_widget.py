@@ -188,6 +188,8 @@ class DeconvolveWidget(Dock):
                 self.viewer.layers.remove(self._preview)
             self.viewer.add_layer(layer)
             self._preview = None if call.window is None else layer
+            if call.window is None and call.source.blending == "additive":
+                call.source.visible = False  # or its blur would be added to the result
         else:
             layer.data = _layers.result_data(call, result)
             layer.metadata.update(_layers.result_metadata(call, result))

@@ -24,7 +24,10 @@ def psf_pixmap(psf: np.ndarray, side: int) -> QPixmap:
     rgba = (255 * ensure_colormap("inferno").map(shades.ravel())).astype(np.uint8).tobytes()
     height, width = plane.shape
     picture = QImage(rgba, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
-    return QPixmap.fromImage(picture).scaled(side, side, Qt.AspectRatioMode.KeepAspectRatio)
+    # Shrinking by picking pixels would drop parts of a thin path.
+    modes = Qt.TransformationMode
+    mode = modes.SmoothTransformation if max(plane.shape) > side else modes.FastTransformation
+    return QPixmap.fromImage(picture).scaled(side, side, Qt.AspectRatioMode.KeepAspectRatio, mode)
 
 
 class Plots(QWidget):

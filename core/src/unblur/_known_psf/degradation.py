@@ -23,7 +23,7 @@ _LEAST_NOISE = 7e-4
 # In a busy scene, white noise alone may read this much higher at middle frequencies.
 _CHANCE_EXCESS = 1.4
 # Misfit follows the scene's edges, so it does more harm than noise of the same power ...
-_MISFIT_HARM = 1.6
+_MISFIT_HARM = 1.4
 # ... but smoothing more than for this much, in contrasts, costs more detail than it saves.
 _MOST_MISFIT = 0.03
 # The misfit that a relative PSF error of 1 leaves in a typical scene, in contrasts times the PSF's norm.
@@ -44,7 +44,9 @@ _ADVANCED: dict[str, Any] = {"json_schema_extra": {"advanced": True}}
 
 class DegradationOptions(Options):
     noise: float | None = pydantic.Field(
-        None, ge=0, description="Standard deviation of the white noise, in the image's units. Measured if not set."
+        None,
+        ge=0,
+        description="Standard deviation of the white noise, in the image's units. Measured if not set.",
     )
     psf_error: float = pydantic.Field(
         0.0, ge=0, le=2, description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess."

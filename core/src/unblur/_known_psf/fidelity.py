@@ -1,5 +1,6 @@
 """The data term that `tv` and `wiener` share: a blur whose borders and gaps are unknown."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -13,7 +14,10 @@ from unblur.numerics.borders import crop, pad_smoothly
 # Pixels between the reach of one border's blur and the opposite one's, for the scene to change in.
 _GAP = 8
 # ADMM's coupling to the data, in roots of the prior's stiffness: it sets the speed, but not the goal.
-_COUPLING = 0.8
+_COUPLING = 0.9
+# Only a stiff prior fills the gap of a clipped light before rings start from it. So with lights, the
+# stiffness falls from this value to its own, over this share of the rounds.
+_FIRST_STIFFNESS, _FALLING_SHARE = 0.1, 0.6
 
 
 class Grid:
@@ -47,6 +51,8 @@ class Plane:
     black: float | None
     """The level that the scene should stay above, if there is one."""
     is_colour: bool
+    has_lights: bool
+    """Whether any block of the image is clipped: all are solved alike, so that they join."""
 
     def completed(self, scene: Array) -> Array:
         """The blurred image's spectrum, with the blur of `scene` where it is absent or not trusted."""
@@ -62,15 +68,15 @@ class Fidelity:
     Nothing ties that variable beyond the border (Almeida and Figueiredo, 2013), so nothing wraps around.
     """
 
-    def __init__(self, plane: Plane, penalty: Array, stiffness: float) -> None:
+    def __init__(self, plane: Plane, penalty: Array, stiffness: float, rounds: int) -> None:
         """The scene's penalty is quadratic, with the spectrum ``stiffness * penalty``."""
-        self._grid = grid = plane.grid
-        coupling = min(_COUPLING * math.sqrt(stiffness), 1)
-        trust = np.ones_like(plane.blurred) if plane.trust is None else plane.trust
-        self._blurred, self._data_share = as_stack(plane.blurred), as_stack(trust / (trust + coupling))
-        gain = 1 / (coupling * grid.transfer_power + stiffness * penalty)
-        self._data_gain, self._prior_gain = grid.transfer.conj() * (coupling * gain), stiffness * gain
-        self._target = pad_smoothly(plane.blurred, grid.shape)
+        self._grid = plane.grid
+        self._blurred, self._penalty = as_stack(plane.blurred), penalty
+        self._trust = np.ones_like(self._blurred) if plane.trust is None else as_stack(plane.trust)
+        falling_rounds = int(_FALLING_SHARE * rounds) if plane.has_lights else 0
+        falling = np.geomspace(max(stiffness, _FIRST_STIFFNESS), stiffness, falling_rounds, endpoint=False)
+        self._stiffnesses = itertools.chain(falling.tolist(), itertools.repeat(stiffness))
+        self._target = pad_smoothly(plane.blurred, plane.grid.shape)
         self._state: Array | None = None
 
     def step(self, pull: Array | None = None) -> Array:
@@ -78,12 +84,14 @@ class Fidelity:
         grid = self._grid
         data = grid.forward(self._target)
         scene = np.zeros_like(data) if pull is None else grid.forward(pull)
-        spectra = data, self._data_gain, scene, self._prior_gain, grid.transfer
-        combine_spectra(*(spectrum.reshape(-1) for spectrum in spectra))
+        stiffness = next(self._stiffnesses)
+        coupling = min(_COUPLING * math.sqrt(stiffness), 1)
+        spectra = (spectrum.ravel() for spectrum in (data, scene, grid.transfer, self._penalty))
+        combine_spectra(*spectra, np.float32(stiffness / coupling))
         self._target = grid.inverse(data)
         if self._state is None:
             self._state = (1 - RELAXATION) * as_stack(self._target)
-        fit_data(as_stack(self._target), self._blurred, self._data_share, self._state)
+        fit_data(as_stack(self._target), self._blurred, self._trust, np.float32(coupling), self._state)
         return scene
 
 

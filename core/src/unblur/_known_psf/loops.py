@@ -17,15 +17,17 @@ _ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
 
 
 @compiled
-def combine_spectra(data: Array, data_gain: Array, prior: Array, prior_gain: Array, transfer: Array) -> None:
-    """Leave the spectrum of the best scene in `prior`, and that of its blur in `data`. All are flat."""
+def combine_spectra(data: Array, pull: Array, transfer: Array, penalty: Array, balance: np.float32) -> None:
+    """Leave the spectrum of the best scene in `pull`, and that of its blur in `data`. All are flat."""
     for index in range(len(data)):
-        scene = data_gain[index] * data[index] + prior_gain[index] * prior[index]
-        prior[index], data[index] = scene, scene * transfer[index]
+        passed = transfer[index]
+        gain = _ONE / (passed.real * passed.real + passed.imag * passed.imag + balance * penalty[index])
+        scene = (passed.conjugate() * data[index] + balance * pull[index]) * gain
+        pull[index], data[index] = scene, scene * passed
 
 
 @compiled
-def fit_data(predicted: Array, blurred: Array, data_share: Array, state: Array) -> None:
+def fit_data(predicted: Array, blurred: Array, trust: Array, coupling: np.float32, state: Array) -> None:
     """Advance the blurred scene's `state`, and turn `predicted` into the next round's target."""
     for z in range(state.shape[0]):
         for y in range(state.shape[1]):
@@ -34,9 +36,9 @@ def fit_data(predicted: Array, blurred: Array, data_share: Array, state: Array) 
                 target[x] = carried[x] + RELAXATION * target[x]
                 carried[x] = (_ONE - RELAXATION) * target[x]
             if z < blurred.shape[0] and y < blurred.shape[1]:
-                seen, share = blurred[z, y], data_share[z, y]
+                seen, weight = blurred[z, y], trust[z, y]
                 for x in range(len(seen)):
-                    correction = share[x] * (seen[x] - target[x])
+                    correction = (seen[x] - target[x]) * weight[x] / (weight[x] + coupling)
                     target[x] += _TWO * correction
                     carried[x] -= RELAXATION * correction
 

@@ -22,7 +22,7 @@ _PLAUSIBLE = 0.005
 # The finest detail of an image binned by this lies in the middle band.
 _BIN = 3
 # Of patches of this many bins, that at this rank is quiet. In white noise it reads this share of the truth.
-_PATCH_SIDE, _QUIET_RANK, _QUIET_BIAS = 5, 0.1, 0.7
+_PATCH_SIDE, _QUIET_RANK, _QUIET_BIAS = 5, 0.03, 0.6
 # The window rises over this share of each side.
 _TAPER = 0.25
 # It has holes with rims this soft, in pixels, if they leave at least this share of the region.

@@ -22,7 +22,12 @@ _NO_COLOUR = 1e-6
 
 
 def restore(
-    observation: Observation, options: DegradationOptions, solver: Solver, *, rounds: int, nonnegative: bool = False
+    observation: Observation,
+    options: DegradationOptions,
+    solver: Solver,
+    *,
+    rounds: int,
+    nonnegative: bool = False,
 ) -> Steps:
     """Run `solver` on the brightness and each colour difference of each block."""
     psf, planes = observation.psf, observation.planes
@@ -55,6 +60,7 @@ def restore(
                 trust=trust,
                 black=-float(offset) if nonnegative and not is_colour else None,
                 is_colour=is_colour,
+                has_lights=levels.saturation <= 1,
             )
             scene = yield from solver(plane, degradation.of_colour() if is_colour else degradation)
             mixed += (1 - degradation.input_kept) * (crop(scene, mixed.shape) - plane.blurred)

@@ -6,14 +6,14 @@ from functools import partial
 import pydantic
 
 from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
-from unblur._known_psf.degradation import Degradation, DegradationOptions
+from unblur._known_psf.degradation import DegradationOptions
 from unblur._known_psf.example import shaken_photo
 
 
 class TotalVariationOptions(DegradationOptions):
     num_iter: int = pydantic.Field(16, ge=1, le=1000, description="Rounds of total variation.")
     patch_rounds: int = pydantic.Field(
-        3, ge=0, le=100, description="Rounds that bring texture back in 2-D; 0 leaves plain total variation."
+        5, ge=0, le=100, description="Rounds that bring texture back in 2-D; 0 leaves plain total variation."
     )
     nonnegative: bool | None = pydantic.Field(
         None,

@@ -13,28 +13,32 @@ from unblur.numerics import Array
 from unblur.numerics.borders import pad_smoothly
 
 # The variation's weight is this times the noise's variance, until strong noise makes it grow linearly.
-_WEIGHT, _STRONG_NOISE = 16.0, 0.02
+_WEIGHT, _STRONG_NOISE = 14.0, 0.025
 # These set ADMM's couplings for the slopes and the bound at zero: its speed, but not its goal.
 _SLOPE_THRESHOLD, _BOUND_COUPLING = 0.12, 0.5
 # The patches' threshold falls from the first to the last. Both are for the usual noise, and grow slowly.
-_FIRST_THRESHOLD, _LAST_THRESHOLD = 0.12, 0.028
+_FIRST_THRESHOLD, _LAST_THRESHOLD = 0.18, 0.028
 _USUAL_NOISE, _THRESHOLD_GROWTH = 0.003, 0.4
 # How firmly the scene is held to the shrunk patches, times the squared threshold.
-_PATCH_STIFFNESS = 1.6
+_PATCH_STIFFNESS = 1.5
 # The two stages err in different ways, so a blend is better than either.
 _FIRST_STAGE_SHARE = 0.25
-# Colour differences hold little detail, so they get this share of the rounds and no patches.
+# Colour differences hold little detail, so they get this share of the rounds.
 _COLOUR_SHARE = 0.4
 
 
-def solve(plane: Plane, degradation: Degradation, rounds: int, patch_rounds: int) -> Generator[None, None, Array]:
+def solve(
+    plane: Plane, degradation: Degradation, rounds: int, patch_rounds: int
+) -> Generator[None, None, Array]:
     if plane.is_colour:
-        return (yield from _minimise_variation(plane, degradation.total, math.ceil(_COLOUR_SHARE * rounds)))
+        rounds, patch_rounds = math.ceil(_COLOUR_SHARE * rounds), int(_COLOUR_SHARE * patch_rounds)
     scene = yield from _minimise_variation(plane, degradation.total, rounds)
     blurred = plane.completed(scene)
     if patch_rounds and scene.ndim == 2:
         scene = yield from _refine(scene, blurred, plane, degradation, patch_rounds)
-    return scene + _unexplained(scene, blurred, plane, degradation) if degradation.coarse else scene
+    if degradation.coarse and not plane.is_colour:
+        scene += _unexplained(scene, blurred, plane, degradation)
+    return scene
 
 
 def _minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[None, None, Array]:
@@ -43,7 +47,7 @@ def _minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[No
     stiffness = _WEIGHT * noise**2 / (1 + noise / _STRONG_NOISE) / _SLOPE_THRESHOLD
     bound_coupling = np.float32(0 if plane.black is None else _BOUND_COUPLING)
     black = np.float32(plane.black or 0)
-    fidelity = Fidelity(plane, grid.gradient_power + bound_coupling, stiffness)
+    fidelity = Fidelity(plane, grid.gradient_power + bound_coupling, stiffness, rounds)
     scene = pad_smoothly(plane.blurred, grid.shape)
     slopes = np.zeros((scene.ndim, *as_stack(scene).shape), np.float32)
     heights = (1 - RELAXATION) * (scene - black).ravel()
@@ -59,7 +63,9 @@ def _minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[No
     return scene
 
 
-def _refine(scene: Array, blurred: Array, plane: Plane, degradation: Degradation, rounds: int) -> Generator[None, None, Array]:
+def _refine(
+    scene: Array, blurred: Array, plane: Plane, degradation: Degradation, rounds: int
+) -> Generator[None, None, Array]:
     """Alternate fitting the data and shrinking patches, which brings back the texture that TV flattens.
 
     `blurred` is the spectrum of the completed image.

@@ -5,13 +5,13 @@ from functools import partial
 import pydantic
 
 from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
-from unblur._known_psf.degradation import Degradation, DegradationOptions
+from unblur._known_psf.degradation import DegradationOptions
 from unblur._known_psf.example import shaken_photo
 
 
 class WienerOptions(DegradationOptions):
     num_iter: int = pydantic.Field(
-        12, ge=1, le=1000, description="Rounds that fill in what lies beyond the border and in gaps."
+        16, ge=1, le=1000, description="Rounds that fill in what lies beyond the border and in gaps."
     )
 
 

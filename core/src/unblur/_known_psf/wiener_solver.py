@@ -6,13 +6,13 @@ from unblur._known_psf.degradation import Degradation
 from unblur._known_psf.fidelity import Fidelity, Plane
 from unblur.numerics import Array
 
-# The slopes of a typical scene have this standard deviation, in contrasts; those of its colours less.
-_SLOPE, _COLOUR_SLOPE = 0.07, 0.025
+# The standard deviation of the scene's slopes that is assumed, in contrasts; its colours have less.
+_SLOPE, _COLOUR_SLOPE = 0.14, 0.04
 
 
 def solve(plane: Plane, degradation: Degradation, rounds: int) -> Generator[None, None, Array]:
     balance = (degradation.total / (_COLOUR_SLOPE if plane.is_colour else _SLOPE)) ** 2
-    fidelity = Fidelity(plane, plane.grid.gradient_power, balance)
+    fidelity = Fidelity(plane, plane.grid.gradient_power, balance, rounds)
     for _ in range(rounds):
         spectrum = fidelity.step()
         yield

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
-import pydantic
 
-from unblur._interface import Observation, Options
+from unblur._interface import Observation
+from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.noise_floor import measure_noise
 from unblur.numerics import Array
 from unblur.numerics.highlights import clip_level
@@ -38,33 +37,6 @@ _MOST_INPUT_KEPT = 0.5
 _HARMLESS_ERROR = 0.2
 # `gradient_power` in the band where misfit is measured, and where its rise to low frequencies ends.
 _MIDDLE_POWER, _LOWEST_POWER = 2.0, 0.02
-
-_ADVANCED: dict[str, Any] = {"json_schema_extra": {"advanced": True}}
-
-
-class DegradationOptions(Options):
-    noise: float | None = pydantic.Field(
-        None,
-        ge=0,
-        description="Standard deviation of the white noise, in the image's units. Measured if not set.",
-    )
-    psf_error: float = pydantic.Field(
-        0.0, ge=0, le=2, description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess."
-    )
-    misfit: float | None = pydantic.Field(
-        None,
-        ge=0,
-        description="Coarser error beyond the noise, as from JPEG, in the image's units. Measured if not set.",
-        **_ADVANCED,
-    )
-    contrast: float | None = pydantic.Field(
-        None, gt=0, description="From dark to bright, in the image's units. Measured if not set.", **_ADVANCED
-    )
-    saturation: float | None = pydantic.Field(
-        None,
-        description="Level from which pixels are clipped, in the image's units. Measured if not set.",
-        **_ADVANCED,
-    )
 
 
 @dataclass(frozen=True)

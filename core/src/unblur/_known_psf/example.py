@@ -3,12 +3,12 @@
 import numpy as np
 
 from unblur._interface import Example
-from unblur.numerics import fourier
 
 
 def shaken_photo() -> Example:
     """Part of a photo under a known straight shake, with 0.5 % of noise."""
     from unblur import psf_models, samples
+    from unblur.numerics import fourier
 
     sharp = samples.load("camera")[:192, 32:224] / np.float32(255)
     psf = psf_models.motion(11, 30)

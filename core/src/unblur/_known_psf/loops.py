@@ -1,7 +1,6 @@
 """The pointwise work of a round of ADMM, fused so that each array is read once.
 
-Images are ``(Z, Y, X)`` here, with one plane for 2-D. Import this module only when it is needed: numba is slow
-to load.
+Images are ``(Z, Y, X)`` here, with one plane for 2-D. Import this module late, for numba is slow to load.
 """
 
 import numba
@@ -9,7 +8,8 @@ import numpy as np
 
 from unblur.numerics import Array
 
-compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+# Full fast-math rounds the vector and scalar paths differently, and addresses decide which one runs.
+compiled = numba.njit(cache=True, nogil=True, fastmath={"nnan", "ninf", "nsz"}, error_model="numpy")
 
 # Over-relaxation nearly halves the rounds that ADMM needs.
 RELAXATION = np.float32(1.7)
@@ -44,8 +44,8 @@ def fit_data(predicted: Array, blurred: Array, trust: Array, coupling: np.float3
 
 
 @compiled
-def shrink_slopes(scene: Array, threshold: np.float32, state: Array, pull: Array) -> None:
-    """Advance the `state` of the slopes along X, Y and perhaps Z, and add their pull on the scene to `pull`."""
+def shrink_slopes(scene: Array, threshold: np.float32, knee: np.float32, state: Array, pull: Array) -> None:
+    """Advance the `state` of the slopes along X, Y and perhaps Z, and add their pull to `pull`."""
     depth, height, width = scene.shape
     removed, wanted = np.empty(width, np.float32), np.empty(width, np.float32)
     for z in range(depth):
@@ -64,7 +64,7 @@ def shrink_slopes(scene: Array, threshold: np.float32, state: Array, pull: Array
                 for x in range(width):
                     removed[x] += slopes[x] * slopes[x]
             for x in range(width):
-                removed[x] = threshold / max(np.sqrt(removed[x]), threshold)
+                removed[x] = threshold / max(np.sqrt(removed[x]), knee)
             for axis in range(len(state)):
                 next_z, next_y, step = neighbours[axis]
                 slopes, here, ahead = state[axis, z, y], pull[z, y], pull[next_z, next_y, step:]

@@ -19,6 +19,7 @@ _MIDDLE_BAND, _FINEST_BAND = (1.2, 3.0), (5.0, math.inf)
 _RATIOS = np.geomspace(1e-5, 1e3, 49)
 # Floors whose log-likelihood per frequency is within this of the best are all plausible.
 _PLAUSIBLE = 0.005
+_DARKEST_SHARE = 0.1
 # The finest detail of an image binned by this lies in the middle band.
 _BIN = 3
 # Of patches of this many bins, that at this rank is quiet. In white noise it reads this share of the truth.
@@ -108,4 +109,7 @@ def _floor_bounds(seen: Array, expected: Array) -> tuple[float, float]:
         float(np.interp(costs[best] + _PLAUSIBLE, np.maximum.accumulate(costs[side]), floors[side]))
         for side in (slice(best, None, -1), slice(best, None))
     )
-    return least, greatest
+    # A regular pattern has peaks that mislead the fit, but not the median where the PSF passes least.
+    darkest = seen[expected <= np.quantile(expected, _DARKEST_SHARE)]
+    ceiling = math.sqrt(np.median(darkest) / math.log(2))
+    return min(least, ceiling), min(greatest, ceiling)

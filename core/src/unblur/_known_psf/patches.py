@@ -36,7 +36,7 @@ def shrink_patches(plane: Array, threshold: float) -> Array:
 @compiled
 def _add_patches(image: Array, threshold: np.float32, total: Array, weights: Array) -> None:
     """Add each shrunk patch, times its weight, to `total`, and its weight to `weights`."""
-    band = _SIDE * _LINE
+    band, scale = _SIDE * _LINE, _ONE / threshold
     rows, columns = np.zeros(band, np.float32), np.zeros(band + _HALO, np.float32)
     pieces, weight = np.zeros(band + _HALO, np.float32), np.zeros(_LINE + _HALO, np.float32)
     coefficients = np.zeros(_SIDE * band, np.float32)
@@ -45,7 +45,7 @@ def _add_patches(image: Array, threshold: np.float32, total: Array, weights: Arr
             for row in range(_SIDE):
                 source, line = image[top + row, left:], rows[row * _LINE :]
                 for x in range(_LINE):
-                    line[x] = source[x] / threshold
+                    line[x] = source[x] * scale
             _transform_down(_COSINES, rows, columns)
             for vertical in range(_SIDE):
                 _transform_along(columns[vertical * _LINE :], coefficients[vertical * band :])

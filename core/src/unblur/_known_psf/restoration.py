@@ -8,7 +8,8 @@ from scipy import fft
 
 from unblur._interface import Estimate, Observation, Steps
 from unblur._known_psf import blocks
-from unblur._known_psf.degradation import Degradation, DegradationOptions, assume, measure_levels
+from unblur._known_psf.degradation import Degradation, assume, measure_levels
+from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.fidelity import Grid, Plane
 from unblur._known_psf.trust import weigh_pixels
 from unblur.numerics import Array

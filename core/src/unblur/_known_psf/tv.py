@@ -6,7 +6,7 @@ from functools import partial
 import pydantic
 
 from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
-from unblur._known_psf.degradation import DegradationOptions
+from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.example import shaken_photo
 
 

@@ -16,6 +16,8 @@ from unblur.numerics.borders import pad_smoothly
 _WEIGHT, _STRONG_NOISE = 14.0, 0.025
 # These set ADMM's couplings for the slopes and the bound at zero: its speed, but not its goal.
 _SLOPE_THRESHOLD, _BOUND_COUPLING = 0.12, 0.5
+# Slopes below this cost their square (Huber's penalty), so that smooth shading does not turn into steps.
+_GENTLE_SLOPE = 0.015
 # The patches' threshold falls from the first to the last. Both are for the usual noise, and grow slowly.
 _FIRST_THRESHOLD, _LAST_THRESHOLD = 0.18, 0.028
 _USUAL_NOISE, _THRESHOLD_GROWTH = 0.003, 0.4
@@ -58,7 +60,13 @@ def _minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[No
             hold_above(scene.ravel(), black, bound_coupling, heights, pull.ravel())
         else:
             pull.fill(0)
-        shrink_slopes(as_stack(scene), np.float32(_SLOPE_THRESHOLD), slopes, as_stack(pull))
+        shrink_slopes(
+            as_stack(scene),
+            np.float32(_SLOPE_THRESHOLD),
+            np.float32(_SLOPE_THRESHOLD + _GENTLE_SLOPE),
+            slopes,
+            as_stack(pull),
+        )
         yield
     return scene
 

@@ -1,0 +1,34 @@
+"""The options that `tv` and `wiener` share."""
+
+from typing import Any
+
+import pydantic
+
+from unblur._interface import Options
+
+_ADVANCED: dict[str, Any] = {"json_schema_extra": {"advanced": True}}
+
+
+class DegradationOptions(Options):
+    noise: float | None = pydantic.Field(
+        None,
+        ge=0,
+        description="Deviation of the white noise, in the image's units. Measured if not set.",
+    )
+    psf_error: float = pydantic.Field(
+        0.0, ge=0, le=2, description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess."
+    )
+    misfit: float | None = pydantic.Field(
+        None,
+        ge=0,
+        description="Coarser error, as from JPEG, in the image's units. Measured if not set.",
+        **_ADVANCED,
+    )
+    contrast: float | None = pydantic.Field(
+        None, gt=0, description="From dark to bright, in the image's units. Measured if not set.", **_ADVANCED
+    )
+    saturation: float | None = pydantic.Field(
+        None,
+        description="Level from which pixels are clipped, in the image's units. Measured if not set.",
+        **_ADVANCED,
+    )

@@ -133,8 +133,19 @@ def test_the_standard_images_reach_a_mean_similarity_of_088(data_folder):
     assert np.mean([similarity(find(blur(image, gaussian(7))), gaussian(7)) for image in images]) > 0.88
 
 
-def test_a_shaken_photo_gets_a_note(shaken):
-    assert "cannot be trusted" in run(shaken.blurred).notes[0]
+def test_a_shaken_texture_gets_a_note(scenes):
+    assert "cannot be trusted" in run(blur(scenes["gravel"], unblur.psf_models.shake(13, 3))).notes[0]
+
+
+def test_a_sharp_textures_own_correlation_is_not_taken_for_a_wide_blur(scenes):
+    assert find(scenes["gravel"]).max() > 0.3
+
+
+def test_white_noise_comes_back_unchanged_with_a_note():
+    noise = np.random.default_rng(0).normal(size=(256, 256))
+    result = run(noise)
+    np.testing.assert_array_equal(result.image, noise)
+    assert "No smooth blur" in result.notes[-1]
 
 
 def test_a_psf_too_large_for_the_image_is_refused_with_the_limit(scenes):

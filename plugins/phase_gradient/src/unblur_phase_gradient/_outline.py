@@ -67,6 +67,9 @@ class Outline:
     light: Array
     """The image less the ground."""
     lit: Mask
+    """Where the light stands clear of the noise."""
+    extent: tuple[slice, ...]
+    """The box around the blurred object. Unless noise is seen, it holds the faintest light too."""
 
     @classmethod
     def of(cls, image: Array) -> "Outline":
@@ -81,23 +84,21 @@ class Outline:
         light = image - ground
         pieces, _ = ndimage.label(light > DETECTION * noise + rounding)
         lit = (np.bincount(pieces.ravel()) >= SMALLEST_PIECE)[pieces] & (pieces > 0)
-        return cls(ground=ground, noise=noise, is_noisy=bool(bare) and noise > rounding, light=light, lit=lit)
-
-    @cached_property
-    def box(self) -> tuple[slice, ...]:
-        return bounding_box(self.lit)
+        is_noisy = bool(bare) and noise > rounding
+        extent = bounding_box(lit if is_noisy else light > rounding) if lit.any() else ()
+        return cls(ground=ground, noise=noise, is_noisy=is_noisy, light=light, lit=lit, extent=extent)
 
     @cached_property
     def filled(self) -> Mask:
         """The lit pixels and the dark ones that they enclose."""
         filled = np.zeros_like(self.lit)
-        filled[self.box] = ndimage.binary_fill_holes(self.lit[self.box])
+        filled[self.extent] = ndimage.binary_fill_holes(self.lit[self.extent])
         return filled
 
     @property
     def may_be_exact(self) -> bool:
         """Whether neither noise nor rounding to whole levels is seen, so that exact factors may exist."""
-        steps = np.diff(np.unique(self.light[self.box]))
+        steps = np.diff(np.unique(self.light[self.extent]))
         if self.is_noisy or not steps.size:
             return False
         multiples = steps / steps.min()
@@ -122,7 +123,7 @@ class Outline:
 
         A ramp's slope is the PSF's profile, so its mean depths from opposite sides sum to the size less 1.
         """
-        box = self.box
+        box = bounding_box(self.lit)
         sides = zip(_from_each_side(self.light[box]), _from_each_side(self.lit[box]), strict=True)
         top, bottom, left, right = (_mean_ramp_depth(light, lit) for light, lit in sides)
         return round(top + bottom) + 1, round(left + right) + 1
@@ -130,7 +131,7 @@ class Outline:
     def box_support(self, psf_shape: tuple[int, ...]) -> Mask:
         """The box that a PSF of this shape spreads over the blurred object's box."""
         support = np.zeros_like(self.lit)
-        spans = zip(self.box, psf_shape, strict=True)
+        spans = zip(self.extent, psf_shape, strict=True)
         support[tuple(slice(span.start + n // 2, max(span.stop - (n - 1) // 2, 0)) for span, n in spans)] = (
             True
         )

@@ -36,7 +36,7 @@ class Supports:
     support: Mask | None
 
     def _fitting(self, shape: Shape) -> Shape:
-        sides = self.outline.lit[self.outline.box].shape
+        sides = self.outline.lit[self.outline.extent].shape
         most = LARGEST_PSF_SIDE if math.prod(shape) > LARGEST_PSF_SIDE**2 else max(shape)
         return tuple(max(min(n, side, most), 1) for n, side in zip(shape, sides, strict=True))
 
@@ -52,7 +52,8 @@ class Supports:
         """By how much the blurred object outgrows a given support, or else the width of its edges."""
         if self.support is None:
             return self._fitting(self.outline.ramp_size)
-        blurred, sharp = (mask[bounding_box(mask)].shape for mask in (self.outline.lit, self.support))
+        blurred = self.outline.lit[self.outline.extent].shape
+        sharp = self.support[bounding_box(self.support)].shape
         return self._fitting(tuple(outer - inner + 1 for outer, inner in zip(blurred, sharp, strict=True)))
 
     def stated_size(self) -> Shape:

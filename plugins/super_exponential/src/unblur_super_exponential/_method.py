@@ -17,8 +17,10 @@ from unblur_super_exponential._spectrum import SpectrumModel, fit_spectrum, nois
 
 # With more of its energy negative or outside the window, the estimate is not a PSF's.
 DOUBTFUL_MISFIT = 0.15
-# With less, a phase that is only plausible has given a real PSF; a chance one leaves 0.14 or more.
-CLEAN_MISFIT = 0.08
+# A true phase on independent pixels leaves under the first; over the second, zero phase does better.
+CLEAN_MISFIT, WORST_MISFIT = 0.1, 0.3
+# The cosine between two magnitude spectra that are nearly the same.
+AGREEMENT = 0.93
 # With a log spectrum further than this from the model's, the blur is not smooth.
 DOUBTFUL_RESIDUAL = 0.7
 # Small blocks keep the scene's correlation out of the printed estimate. The refined one needs blocks
@@ -112,7 +114,10 @@ class SuperExponential(unblur.Deconvolver):
             taps = yield from iteration.find_psf()
         if options.symmetric:
             taps = _taps.symmetrised(taps)
-        return unblur.Estimate(psf=psf.normalise(psf.with_shape(taps, size)), details=details, notes=notes)
+        taps = psf.normalise(psf.with_shape(taps, size))
+        if psf.is_identity(taps):
+            notes.append("No smooth blur was found, so the image is returned unchanged.")
+        return unblur.Estimate(psf=taps, details=details, notes=notes)
 
     def example(self) -> unblur.Example:
         from unblur_super_exponential._example import blurred_gravel
@@ -133,11 +138,15 @@ def _standardised_region(grey: Array) -> Array:
 
 def _best_psf(magnitudes: list[Array], phase: Phase, shape: tuple[int, ...]) -> tuple[Array, float, bool]:
     """The PSF, its misfit, and whether its phase was left at zero."""
-    if phase.lead >= PLAUSIBLE:
-        # A scene model that took part of the blur shows as negative taps.
-        fits = (_taps.from_transfer_function(magnitude * phase.values, shape) for magnitude in magnitudes)
-        taps, misfit = min(fits, key=lambda fit: fit[1])
-        if phase.lead > SIGNIFICANT or misfit < CLEAN_MISFIT:
+    modelled, as_white = magnitudes[0], magnitudes[-1]
+    is_sure = phase.lead > SIGNIFICANT
+    # A correlated scene has a phase of its own, so a weak one counts only where whitening changed little.
+    agreement = np.vdot(modelled, as_white) / (np.linalg.norm(modelled) * np.linalg.norm(as_white) or 1)
+    if is_sure or (phase.lead > PLAUSIBLE and agreement > AGREEMENT):
+        # A scene model that took part of the blur shows as negative taps; the scene is then taken as white.
+        fit, white_fit = (_taps.from_transfer_function(m * phase.values, shape) for m in (modelled, as_white))
+        taps, misfit = white_fit if white_fit[1] < max(CLEAN_MISFIT, fit[1]) else fit
+        if misfit < (WORST_MISFIT if is_sure else CLEAN_MISFIT):
             return taps, misfit, False
     # At zero phase nothing tells the blur's tails from the scene's correlation: the first stands.
-    return *_taps.from_transfer_function(magnitudes[0], shape), True
+    return *_taps.from_transfer_function(modelled, shape), True

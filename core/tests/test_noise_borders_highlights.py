@@ -56,3 +56,9 @@ def test_a_page_has_no_highlights():
     page = np.ones((1, 100, 100))
     page[:, 20:80:8, 10:90] = 0
     assert clip_level(ndimage.gaussian_filter(page, (0, 1, 1))) is None
+
+
+def test_a_bright_area_with_noise_on_it_is_not_clipped():
+    image = np.random.default_rng(0).normal(0, 0.003, (1, 100, 100))
+    image[:, 20:50, 20:50] += 1
+    assert clip_level(image) is None

@@ -189,6 +189,15 @@ def test_the_white_of_a_page_is_no_highlight():
     assert psnr(result.image, page) > 38
 
 
+def test_a_small_shape_that_is_only_just_white_is_restored_like_any_other():
+    scene = np.full((120, 160), 20.0)
+    scene[30:70, 40:90] = 255
+    psf = psf_models.shake(13, 3)
+    result = unblur.deconvolve(ndimage.convolve(scene, psf).round(), psf=psf)
+    assert result.details["tv"]["saturation"] < 255
+    assert psnr(result.image, scene) > 42
+
+
 @both
 def test_missing_pixels_do_not_disturb_their_neighbours(method, shaken):
     holed = shaken.blurred.copy()

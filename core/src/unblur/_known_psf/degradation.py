@@ -16,7 +16,7 @@ _NEVER_SATURATED = 2.0
 # Contrast leaves out this share of the pixels at each end, and is measured on about this many.
 _OUTLIER_SHARE, _CONTRAST_SAMPLES = 0.005, 200_000
 # Stars on a black sky are all outliers: contrast is at least this share of the full range.
-_LEAST_CONTRAST = 0.05
+_LEAST_CONTRAST = 0.1
 # Single precision and the unknown border set this limit to how far an image can be trusted, in contrasts.
 _LEAST_NOISE = 7e-4
 # In a busy scene, white noise alone may read this much higher at middle frequencies.

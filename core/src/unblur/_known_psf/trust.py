@@ -5,14 +5,16 @@ from scipy import ndimage
 
 from unblur._known_psf.degradation import Levels
 from unblur.numerics import Array, Mask, fourier
+from unblur.numerics.psf import with_shape
 
 # The error of a clipped pixel, and of one that a clipped light's blur reaches, in contrasts.
 _CLIPPED_ERROR, _NEARBY_ERROR = 0.3, 0.4
 # JPEG leaves ripples in the blocks that a light touches.
 _RIPPLE_ERROR, _RIPPLE_WINDOW = 0.05, 15
-# A light far above the clipping level falls from it by this many contrasts within a window this wide.
-# What is only just white, as paper or sky may be, falls gently and blurs like any other tone.
-_STEEP_FALL, _FALL_WINDOW = 0.4, 5
+# The main taps hold this share of the PSF.
+_MAIN_SHARE = 0.7
+# Darkness beside white, in contrasts, that noise can explain, and that only a light can.
+_CHANCE_SHORTFALL, _FULL_SHORTFALL = 0.06, 0.2
 
 
 def weigh_pixels(
@@ -22,7 +24,11 @@ def weigh_pixels(
     trust = None if valid is None else valid.astype(np.float32)
     if samples.max() < levels.saturation:
         return trust
-    clipped = _clipped_lights(samples, psf.shape, levels.saturation, levels.contrast)
+    # Only an odd PSF can be flipped about its origin.
+    psf = with_shape(psf, [side | 1 for side in psf.shape])
+    clipped = _clipped_lights(samples, psf, levels)
+    if not clipped.any():
+        return trust
     # A light is likely where most of the PSF, placed there, falls on clipped pixels.
     lights = fourier.convolve(clipped, np.flip(psf)) ** 2
     variance = _CLIPPED_ERROR**2 * clipped + _NEARBY_ERROR**2 * np.maximum(fourier.convolve(lights, psf), 0)
@@ -30,12 +36,19 @@ def weigh_pixels(
     return np.asarray((1 if trust is None else trust) / (1 + variance / noise**2))
 
 
-def _clipped_lights(samples: Array, psf_shape: tuple[int, ...], saturation: float, contrast: float) -> Array:
-    """From 0 to 1, how badly each pixel is clipped."""
-    is_clipped = samples >= saturation
-    fall = saturation - ndimage.minimum_filter(samples.max(axis=0), _FALL_WINDOW)
-    # The rim of a light tells of the clipped pixels within it.
-    fall = ndimage.maximum_filter(fall * is_clipped.any(axis=0), [2 * side + 1 for side in psf_shape])
-    clipped = is_clipped.mean(axis=0, dtype=np.float32)
-    clipped *= np.minimum(fall / (_STEEP_FALL * contrast), 1) ** 2
+def _clipped_lights(samples: Array, psf: Array, levels: Levels) -> Array:
+    """From 0 to 1, how badly each pixel is clipped.
+
+    What is only just white, as paper may be, blurs like any other tone. Such a scene is white under all
+    the PSF's main taps around each white pixel. Where the image is too dark for that, there is a light.
+    """
+    brightest, window = samples.max(axis=0), [2 * side + 1 for side in psf.shape]
+    taps = np.sort(psf, axis=None)[::-1]
+    main_taps = psf >= taps[np.searchsorted(taps.cumsum(), _MAIN_SHARE * taps.sum())]
+    white = fourier.convolve((brightest >= levels.saturation).astype(np.float32), np.flip(main_taps)) > 0.5
+    dark = ndimage.minimum_filter(brightest, window)
+    least = dark + (levels.saturation - dark) * fourier.convolve(white.astype(np.float32), psf)
+    shortfall = ndimage.maximum_filter(least - brightest, window) / levels.contrast
+    clipped = (samples >= levels.saturation).mean(axis=0, dtype=np.float32)
+    clipped *= np.clip((shortfall - _CHANCE_SHORTFALL) / (_FULL_SHORTFALL - _CHANCE_SHORTFALL), 0, 1) ** 2
     return np.asarray(ndimage.maximum_filter(clipped, 3))

@@ -9,10 +9,12 @@ __all__ = ["clip_level", "clipped_highlights"]
 
 # JPEG and demosaicing scatter a clipped plateau this far below the top, as a share of the range.
 _SCATTER = 0.02
-# A smooth peak has about as many pixels in its top band as in each band below; clipping piles them up.
+# Clipping piles pixels up at the very top: this many times as many as at each level just below.
 _PILE_UP = 2.5
-_BANDS_BELOW = 4
-_FEWEST_PIXELS = 12
+_BANDS_BELOW = 5
+_FEWEST_PIXELS = 8
+# Values this close, as a share of the range, are one level.
+_ROUND_OFF = 1e-6
 # When more than this share of an image is at the top, that is the ground of a page or a drawing.
 _PAGE_SHARE = 0.2
 # Histograms of this many values are as good as those of all.
@@ -27,10 +29,12 @@ def clip_level(planes: Array) -> float | None:
     top, bottom = float(planes.max()), float(planes.min())
     band = _SCATTER * (top - bottom)
     brightest = planes[..., :: max(planes.size // _SAMPLED_VALUES, 1), :].max(axis=0)
-    piled = np.count_nonzero(brightest >= top - band)
-    below = np.count_nonzero(brightest >= top - (1 + _BANDS_BELOW) * band) - piled
-    is_clipped = piled >= max(_FEWEST_PIXELS, _PILE_UP * below / _BANDS_BELOW)
-    return top - band if is_clipped and piled < _PAGE_SHARE * brightest.size else None
+    is_top = brightest >= top - _ROUND_OFF * (top - bottom)
+    at_top = np.count_nonzero(is_top)
+    if at_top < _FEWEST_PIXELS or np.count_nonzero(brightest >= top - band) >= _PAGE_SHARE * brightest.size:
+        return None
+    below = brightest[~is_top & (brightest >= top - _BANDS_BELOW * band)]
+    return top - band if at_top * len(np.unique(below)) >= _PILE_UP * below.size else None
 
 
 def clipped_highlights(planes: Array) -> Mask | None:

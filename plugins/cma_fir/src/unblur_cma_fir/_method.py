@@ -35,7 +35,9 @@ class CmaFir(unblur.Deconvolver):
         for done in apply_filter(observation.planes, found.inverse, survey, observation.rng, out=image):
             yield unblur.Step(done=0.9 + 0.1 * done, psf=psf)
         blur = found.inverse.two_levels
-        levels, notes = survey.conclude(image, blur.levels if blur else found.count, options.round_to_levels)
+        levels, notes = survey.conclude(
+            image, blur.levels if blur else options.levels, options.round_to_levels
+        )
         details = {
             "levels": levels.count,
             "level_values": levels.values * observation.gain,

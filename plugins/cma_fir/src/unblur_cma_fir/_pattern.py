@@ -96,7 +96,7 @@ class Pattern:
         return bool(max(map(abs, beside)) <= _WHITE * left.var())
 
     def noise(self) -> float:
-        """The noise to design a filter for. Wrong pixels raise the misfit above it, so lower ones are tried."""
+        """The noise to design a filter for. Wrong pixels raise the misfit, so lower values are tried too."""
         trials = self.misfit() * _NOISE_SHARES
         return _CAUTION * float(min(trials, key=lambda noise: self.inverse_filter(_TRIAL_SIZE, noise)[1]))
 

@@ -15,8 +15,8 @@ from unblur_cma_fir._pattern import Blur, Pattern
 
 # Holds some hundreds of modules of any code that the largest PSF can blur.
 _REGION = (160, 160)
-# A pattern may leave this part of the image's spread unexplained, beside so many times the noise.
-_TOLERATED_MISFIT, _TOLERATED_NOISE = 0.04, 1.3
+# A pattern may leave so many times the noise unexplained, beside what the caller tolerates.
+_TOLERATED_NOISE = 1.3
 # No wrong pattern has been seen to come this close, so no other start is tried.
 _CERTAIN_MISFIT = 0.028
 # A scene that is busy at the scale of a pixel passes for noise, so no more than this is believed.
@@ -34,14 +34,17 @@ _PATIENCE, _PROGRESS = 5, 0.98
 
 
 def search_pattern(
-    image: Array, guess: Array | None, own: list[Array], trials: int
+    image: Array, guess: Array | None, own: list[Array], trials: int, tolerated: float
 ) -> Generator[Step, None, Pattern | None]:
-    """The pattern that explains the image, if any does: from the `guess`, an `own` PSF or a common one."""
+    """The pattern that explains the image, if any does: from the `guess`, an `own` PSF or a common one.
+
+    It may leave the part `tolerated` of the image's spread unexplained.
+    """
     part = image[busiest_regions(image, _REGION)[0]]
     starts = [] if guess is None else best_guesses(part, [[guess]])
     starts += best_guesses(part, [*([psf] for psf in own), *common_blurs()])
     noise = min(estimate_noise(part), _MOST_NOISE * part.std())
-    best, least = None, np.hypot(_TOLERATED_MISFIT * part.std(), _TOLERATED_NOISE * noise)
+    best, least = None, np.hypot(tolerated * part.std(), _TOLERATED_NOISE * noise)
     for psf, sharpened in starts[:trials]:
         pattern = yield from _alternate(part, psf, sharpened)
         if pattern.misfit() < least and pattern.blur.psf.sum() > 0:

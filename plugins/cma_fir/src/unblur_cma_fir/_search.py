@@ -39,6 +39,9 @@ _EXACT = 1e-4
 # Under this error, rounding a filter's output to two levels makes no mistakes.
 _SAFE_TO_ROUND = 0.03
 _PATTERN_TRIALS = 3
+# The part of the image's spread that a pattern may leave unexplained. Edges that fall between pixels leave
+# about 0.05, and three levels 0.09. The bar is higher against a clear fit, and lower if told of two levels.
+_MISFIT_OVER_CLEAR, _MISFIT, _MISFIT_IF_TOLD = 0.04, 0.065, 0.12
 # A few wrong pixels in a hundred leave this much of the image's spread unexplained.
 _DOUBTFUL_MISFIT = 0.03
 _DOUBT = "Two grey levels do not fully explain the image, so the PSF and parts of the pattern may be wrong."
@@ -49,7 +52,6 @@ class Found:
     """A filter, and how it was found."""
 
     inverse: Inverse
-    count: int
     size: int
     spike: tuple[int, int]
     step_size: float
@@ -137,7 +139,10 @@ class Search:
         own = [Inverse.of_fit(fit, self.image, self.guess, self._rng()).psf] if fit.count == 2 else []
         # A clear fit of more levels is nearly always right, but a box blur of two levels also has a few.
         trials = 1 if fit.is_clear and fit.count > 2 else _PATTERN_TRIALS
-        return (yield from search_pattern(self.image, self.guess, own, trials))
+        tolerated = (
+            _MISFIT_OVER_CLEAR if fit.is_clear else _MISFIT_IF_TOLD if self.options.levels else _MISFIT
+        )
+        return (yield from search_pattern(self.image, self.guess, own, trials, tolerated))
 
     def _invert(self, pattern: Pattern, first: _Trial) -> Generator[Step, None, Found]:
         yield Step(done=0.5, cost=Levels.find(pattern.image, 2).error(pattern.image))
@@ -152,7 +157,6 @@ class Search:
         is_doubtful = pattern.misfit() > _DOUBTFUL_MISFIT and not pattern.leaves_only_noise()
         return Found(
             inverse=Inverse.of_pattern(taps, pattern.blur),
-            count=2,
             size=len(taps),
             spike=first.spike,
             step_size=first.step_size,
@@ -162,9 +166,7 @@ class Search:
     def _found(self, trial: _Trial, fit: Fit) -> Found:
         inverse = Inverse.of_fit(fit, self.image, self.guess, self._rng())
         size = len(fit.taps)
-        return Found(
-            inverse=inverse, count=fit.count, size=size, spike=trial.spike, step_size=trial.step_size
-        )
+        return Found(inverse=inverse, size=size, spike=trial.spike, step_size=trial.step_size)
 
     def _rng(self) -> np.random.Generator:
         """Each sample starts from the same state, so an option changes no later sample."""

@@ -16,6 +16,8 @@ from unblur_cma_recursive._recursion import descend
 _STEP_BY_TAPS = 2.5e-3
 # Updates between two looks at the cost: one pass over 512 x 512.
 _SWEEP = 2**18
+# A tiny image has no more to tell after so many passes in each sweep.
+_MOST_PASSES = 32
 # Parts of the step: gentle while the output is still far too large, and at the end to still the taps.
 _SCHEDULE = (0.02, 0.2, *[1.0] * 14, 0.5, 0.25, 0.1, 0.03)
 # Enough to tell the orientations apart.
@@ -43,7 +45,7 @@ def by_dispersion(
         raster = np.ascontiguousarray(turned(seen, orientation))
 
         def sweep(taps: Array, step: float) -> tuple[Array, float]:
-            costs = np.empty(max(_SWEEP // raster.size, 1))
+            costs = np.empty(np.clip(_SWEEP // raster.size, 1, _MOST_PASSES))
             for index in range(len(costs)):
                 taps, costs[index] = descend(
                     raster, taps, step, is_full=is_full, fits_gain=fits_gain, limit=_OUTPUT_LIMIT

@@ -52,7 +52,7 @@ class CmaRecursive(unblur.Deconvolver):
         image = np.empty_like(observation.planes)
         for done in apply_filter(observation.planes, model, survey, out=image):
             yield unblur.Step(done=0.9 + 0.1 * done, psf=psf)
-        levels, notes = survey.conclude(image, model.count, options.round_to_levels)
+        levels, notes = survey.conclude(image, options.levels, options.round_to_levels)
         if model.was_damped:
             notes.append(_DAMPED)
         if not (is_positive_real := is_strictly_positive_real(taps)):

@@ -20,7 +20,7 @@ class CmaRecursiveOptions(unblur.Options):
         None, description="The way that the blur trails from each pixel. All four are tried."
     )
     gradient: Literal["simplified", "full"] = Field(
-        "simplified",
+        "full",
         description="The descent's gradient. The full one filters the regressor, and suits more blurs.",
         json_schema_extra={"advanced": True},
     )

@@ -17,16 +17,18 @@ from unblur_cma_recursive._options import CmaRecursiveOptions
 # The paper's support, and a larger one that is tried if that leaves an error.
 _SUPPORTS = (5, 9)
 _LARGEST_SUPPORT = 15
-# The sides of the FIR filter that makes the first decisions: searched for, and then grown.
-_PROBE_SIZES = (9, 13)
+# The sides of the FIR filter that makes the first decisions: searched for at each, and then grown.
+_PROBE_SIZES, _GROWN_PROBE = (9, 5), 13
 _PROBE_PATCHES = 8_000
 # The probe's output may lag the sharp image by this many pixels.
 _PROBE_DELAY = 2
 # Of the causal parts of the probe's PSF, so many are scored.
 _SCORED_PARTS = 5
-_MOST_ROUNDS = 20
-# A round that raises the clarity by less than this has settled.
-_SETTLED = 1e-3
+_MOST_ROUNDS = 30
+# Refinement has settled when so many rounds raise the clarity by less than this.
+_PATIENCE, _SETTLED = 2, 3e-4
+# The part of a tap that is left a pixel further on. From zeros, a heavy blur leads to a delayed, wrong image.
+_SMEAR = 0.6
 # A larger support must cut the rounding error to this part, or it has only fitted noise.
 _WORTH_GROWING = 0.8
 # A squared error of about one grey value in 255, as a part of the dispersion constant.
@@ -79,12 +81,15 @@ class Search:
 
     def _probe(self, reach: int) -> Generator[Step, None, tuple[Array, float, int]]:
         """A PSF, its offset and the number of levels, from an FIR filter, which needs no orientation."""
-        small, large = (min(size, Patches.largest_side(self.image.shape)) for size in _PROBE_SIZES)
-        patches = Patches(self.image, (small, small), _PROBE_PATCHES, self._rng())
-        fit = patches.search(patches.start(guess=self.guess), self.options.levels)
-        yield Step(done=0.1)
-        fit = Patches(self.image, (large, large), _PROBE_PATCHES, self._rng()).refine(fit)
-        yield Step(done=0.2)
+        fits = []
+        for size in _PROBE_SIZES:
+            patches = self._patches(size)
+            searched = patches.search(patches.start(guess=self.guess), self.options.levels)
+            yield Step(done=0.1)
+            fits.append(self._patches(_GROWN_PROBE).refine(searched))
+            if fits[-1].is_clear:
+                break
+        fit = max(fits, key=lambda each: each.clarity)
         psf, offset = fit.blur(self.image, 2 * (reach + _PROBE_DELAY) - 1, self._rng())
         # The levels are symmetric, so the filter may have found the negative.
         return psf * np.sign(psf.flat[abs(psf).argmax()]), offset, fit.count
@@ -100,21 +105,26 @@ class Search:
             # Where nothing has found levels, the guess is the better evidence.
             if not max(models, key=lambda model: model.clarity).found_levels:
                 return models[-1:]
-        return models or [Model.of_shape(self.image, _no_blur(support), orientations[0], count)]
+        return models or [Model.of_shape(self.image, _smear(support, 0), orientations[0], count)]
 
     def _refine(self, model: Model) -> Generator[Model, None, None]:
         """The best so far, after each round of rounding and least squares."""
+        best, clarities = None, [model.clarity]
         for _ in range(_MOST_ROUNDS):
-            last, model = model, model.refitted(self.image, self._rng())
-            yield model if model.clarity > last.clarity - _SETTLED else last
-            if model.clarity < last.clarity + _SETTLED:
+            model = model.refitted(self.image, self._rng())
+            best = model if best is None or model.clarity > best.clarity else best
+            yield best
+            clarities.append(best.clarity)
+            if len(clarities) > _PATIENCE and clarities[-1] < clarities[-1 - _PATIENCE] + _SETTLED:
                 return
 
     def _start(self, found: Model) -> Array:
-        """The descent's first taps: the paper's zeros, or the guess."""
+        """The descent's first taps: the guess, the paper's zeros, or a plain smear."""
         support = found.taps.shape
-        parts = [] if self.guess is None else causal_parts(self.guess, support, [found.orientation])
-        return parts[0][0] / parts[0][0][0, 0] if parts else _no_blur(support)
+        if self.guess is not None:
+            taps, _ = causal_parts(self.guess, support, [found.orientation])[0]
+            return taps / taps[0, 0]
+        return _smear(support, 0 if self.options.variant == "paper" else _SMEAR)
 
     def _supports(self) -> list[tuple[int, ...]]:
         """The shapes that the taps take, in order."""
@@ -129,6 +139,10 @@ class Search:
             )
         return [self.support]
 
+    def _patches(self, size: int) -> Patches:
+        size = min(size, Patches.largest_side(self.image.shape))
+        return Patches(self.image, (size, size), _PROBE_PATCHES, self._rng())
+
     def _rng(self) -> np.random.Generator:
         """Each sample starts from the same state, so an option changes no later sample."""
         return copy.deepcopy(self.rng)
@@ -138,7 +152,5 @@ class Search:
         return larger.found_levels and 1 - larger.clarity < _WORTH_GROWING * (1 - best.clarity)
 
 
-def _no_blur(support: tuple[int, ...]) -> Array:
-    taps = np.zeros(support)
-    taps[0, 0] = 1
-    return taps
+def _smear(support: tuple[int, ...], decay: float) -> Array:
+    return np.asarray(decay ** np.hypot(*np.indices(support)))

@@ -7,7 +7,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from unblur.numerics import Array, fourier
-from unblur.numerics.levels._quantiser import CLEAR, MOST_LEVELS_FOUND, UNCLEAR, Levels, quantise, variance
+from unblur.numerics.levels._quantiser import (
+    CLEAR,
+    MOST_LEVELS_FOUND,
+    UNCLEAR,
+    Levels,
+    likely_counts,
+    quantise,
+    variance,
+)
 from unblur.numerics.psf import with_shape
 
 # With fewer patches for each tap, a filter can put any image on the levels.
@@ -24,6 +32,11 @@ _GUESS_NOISE = 1e-2
 _MOMENTUM = 0.85
 # Refits from a start, and from a filter that has already found the levels.
 _SEARCH_ROUNDS, _SETTLE_ROUNDS = 40, 20
+# Blur makes greys between the levels, so the histogram only ranks their numbers. So many are tried,
+# but none that is larger than one that has reached this clarity.
+_COUNTS_TRIED, _BEYOND_DOUBT = 3, 0.97
+# The mean of two neighbours is as clear as the pattern itself, on nearly twice the levels. Fewer win.
+_COST_OF_DOUBLING = 0.05
 # A fit has settled when a round moves its output by less than this, in level units.
 _SETTLED = 2e-4
 
@@ -112,10 +125,17 @@ class Patches:
         first = self.rows @ start.ravel()
         # Where the picture is nearly flat, rounding is right even before the blur is undone.
         activity = self.rows.var(axis=1)
-        levels = Levels.find(first, count, 1 / (activity + _FLAT_VARIANCE / MOST_LEVELS_FOUND**2))
-        calm = (activity * variance(levels.count) + _FLAT_VARIANCE) ** -2
-        output, *_ = self._follow(levels.to_units(first), _towards_levels(levels.count), _SEARCH_ROUNDS, calm)
-        by_flats = self._settle(output, levels.count)
+        flatness = 1 / (activity + _FLAT_VARIANCE / MOST_LEVELS_FOUND**2)
+        fits: list[Fit] = []
+        for each in [count] if count else likely_counts(first, flatness)[:_COUNTS_TRIED]:
+            if any(fit.clarity > _BEYOND_DOUBT and fit.count < each for fit in fits):
+                continue
+            units = Levels.find(first, each, flatness).to_units(first)
+            calm = (activity * variance(each) + _FLAT_VARIANCE) ** -2
+            fits.append(
+                self._settle(self._follow(units, _towards_levels(each), _SEARCH_ROUNDS, calm)[0], each)
+            )
+        by_flats = max(fits, key=lambda fit: fit.clarity - _COST_OF_DOUBLING * np.log2(fit.count))
         if by_flats.is_clear:
             return by_flats
         # Where nothing is flat the pixels are nearly independent, and the dispersion has the right minimum.

@@ -33,10 +33,8 @@ class Levels:
         if spread <= abs(mean) * precision:
             return cls(count or 2, mean, abs(mean) * precision or precision)
         standard = (grey.ravel() - mean) / spread
-        shares, edges = np.histogram(standard, _BINS, weights=weights)
-        histogram = (edges[1:] + edges[:-1]) / 2, shares / shares.sum()
-        counts = [count] if count else range(2, MOST_LEVELS_FOUND + 1)
-        _, comb = max((_best_comb(*histogram, each) for each in counts), key=lambda scored: scored[0])
+        histogram = _histogram(standard, weights)
+        _, comb = _best_comb(*histogram, count or _ranked_counts(*histogram)[0])
         middle, unit = comb.middle, comb.unit
         decided = quantise(comb.to_units(standard), comb.count)
         if np.ptp(decided):
@@ -76,6 +74,11 @@ class Levels:
         return float(_closeness(units, self.count).mean() * (used - 1) / (self.count - 1))
 
 
+def likely_counts(grey: Array, weights: Array) -> list[int]:
+    """The numbers of levels that the values may cluster on, the likeliest first."""
+    return _ranked_counts(*_histogram((grey - grey.mean()) / (grey.std() or 1), weights))
+
+
 def quantise(units: Array, count: int) -> Array:
     return np.asarray(2 * np.clip(np.rint((units + (count - 1)) / 2), 0, count - 1) - (count - 1))
 
@@ -89,6 +92,15 @@ def _closeness(units: Array, count: int) -> Array:
     distance = np.minimum(abs(units - quantise(units, count)), 1)
     # The cosine is ten times as fast in single precision.
     return np.asarray(np.cos(np.pi * distance, dtype=np.float32))
+
+
+def _histogram(standard: Array, weights: Array | None) -> tuple[Array, Array]:
+    shares, edges = np.histogram(standard, _BINS, weights=weights)
+    return (edges[1:] + edges[:-1]) / 2, shares / shares.sum()
+
+
+def _ranked_counts(centres: Array, shares: Array) -> list[int]:
+    return sorted(range(2, MOST_LEVELS_FOUND + 1), key=lambda count: -_best_comb(centres, shares, count)[0])
 
 
 def _best_comb(centres: Array, shares: Array, count: int) -> tuple[float, Levels]:

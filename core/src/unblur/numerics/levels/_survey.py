@@ -10,6 +10,8 @@ from unblur.numerics.regions import busiest_regions
 _SURVEYED = (512, 512)
 # A colour plane that is correlated this much with the surveyed one shows the same picture.
 _SAME_PICTURE = 0.9
+# A filter can bring a photo with a sky and a dark subject to nearly this clarity.
+_CONVINCING = 0.7
 
 
 class Survey:
@@ -27,10 +29,12 @@ class Survey:
         self.scales: list[float] = (scales * (abs(scales) > _SAME_PICTURE * parts.std(axis=(1, 2)))).tolist()
         """Each plane is about ``mean + scale * image`` there. The scale is 0 if it shows something else."""
 
-    def conclude(self, restored: Array, known: Levels | int, rounded: bool) -> tuple[Levels, list[str]]:
+    def conclude(
+        self, restored: Array, known: Levels | int | None, rounded: bool
+    ) -> tuple[Levels, list[str]]:
         """The levels of the restored planes, and notes on broken assumptions. `rounded` rounds in place.
 
-        What is `known` is the number of levels, or the levels themselves in the units of `image`.
+        What is `known` may be the number of levels, or the levels themselves in the units of `image`.
         """
 
         def levels_of(sample: int) -> Levels:
@@ -42,12 +46,12 @@ class Survey:
             )
 
         levels = levels_of(self._sample)
-        notes = self._notes(restored[self._sample][self.region], levels)
+        notes = self._notes(restored[self._sample][self.region], levels, isinstance(known, Levels))
         for sample, plane in enumerate(restored if rounded else ()):
             plane[...] = levels_of(sample).round(plane)
         return levels, notes
 
-    def _notes(self, restored: Array, levels: Levels) -> list[str]:
+    def _notes(self, restored: Array, levels: Levels, is_sure: bool) -> list[str]:
         clarity = levels.clarity(restored)
         # The assumption is about the sharp image. Blur moves a kurtosis towards 3, but seldom across it.
         kurtosis = _kurtosis(restored if clarity > CLEAR else self.image)
@@ -58,9 +62,9 @@ class Survey:
                 f"The image's kurtosis is {kurtosis:.1f}, and this method assumes that it is clearly below 3,"
                 " as it is for a few grey levels that are about equally common. The result may be wrong."
             )
-        if clarity <= UNCLEAR:
+        if clarity <= (UNCLEAR if is_sure else _CONVINCING):
             notes.append(
-                f"The result does not settle on {levels.count} grey levels, so its PSF cannot be trusted."
+                f"The result does not settle clearly on {levels.count} grey levels, so its PSF cannot be trusted."
                 " The image may have other levels, too much noise or a blur that this filter cannot undo."
             )
         return notes

@@ -17,8 +17,6 @@ _REGION = {2: (160, 160), 3: (32, 48, 48)}
 _CELL = (2, 4, 4)
 # The object goes on beyond the region for this share of each side, and for at least this many pixels.
 _MARGIN_SHARE, _LEAST_MARGIN = 0.5, 6
-# Accelerated rounds. With fewer, a wide PSF has not yet shown that it can explain the image.
-_ROUNDS = 24
 # The first rounds only find the object's brightness, which the background must not take.
 _ROUNDS_BEFORE_BACKGROUND = 3
 # Dark pixels are weighted as if they held this many times the noise, or this share of the range, in light.
@@ -54,20 +52,20 @@ class Trial:
         return self.misfit + _OBJECT_WEIGHT_BETWEEN_KINDS * self.description
 
 
-def block_means(image: Array, block: tuple[int, ...]) -> Array:
+def _block_means(image: Array, block: tuple[int, ...]) -> Array:
     """Means over blocks of this shape. What is left over at the ends is dropped."""
     counts = np.array(image.shape) // block
     blocks = crop(image, (counts * block).tolist()).reshape(np.column_stack([counts, block]).ravel())
     return np.asarray(blocks.mean(axis=tuple(range(1, 2 * image.ndim, 2)), dtype=np.float32))
 
 
-def best_regions(image: Array, shape: tuple[int, ...], count: int = 1) -> list[tuple[slice, ...]]:
-    """The parts of the image that say most about its blur. They are chosen by cells, so that noise is not."""
-    sides = np.minimum(shape, image.shape)
+def _best_region(image: Array) -> tuple[slice, ...]:
+    """The part of the image that says most about its blur. It is chosen by cells, so that noise is not."""
+    sides = np.minimum(_REGION[image.ndim], image.shape)
     cell = np.minimum(_CELL[-image.ndim :], image.shape)
-    regions = busiest_regions(block_means(image, tuple(cell)), (sides // cell).tolist(), count)
-    corners = (np.minimum([part.start for part in cells] * cell, image.shape - sides) for cells in regions)
-    return [tuple(map(slice, corner, corner + sides)) for corner in corners]
+    (cells,) = busiest_regions(_block_means(image, tuple(cell)), (sides // cell).tolist())
+    corner = np.minimum([part.start for part in cells] * cell, image.shape - sides)
+    return tuple(map(slice, corner, corner + sides))
 
 
 class Likelihood:
@@ -81,8 +79,8 @@ class Likelihood:
         """`binning` is how many planes, and how many pixels, are averaged into one."""
         self._binning = binning
         block = (binning[0], binning[1], binning[1])[-image.ndim :]
-        image, valid = block_means(image, block), block_means(valid, block) == 1
-        (region,) = best_regions(image, _REGION[image.ndim])
+        image, valid = _block_means(image, block), _block_means(valid, block) == 1
+        region = _best_region(image)
         image, valid = image[region], valid[region]
         image = (image - image.min()) / (np.ptp(image) or 1)
         margins = np.maximum(np.multiply(image.shape, _MARGIN_SHARE), _LEAST_MARGIN)
@@ -105,14 +103,15 @@ class Likelihood:
         self._least_variance = _LEAST_NOISE**2 * float(self._precision.mean())
         self._variance = float(np.mean(grain * self._precision[..., 1:-1, 1:-1])) + self._least_variance
 
-    def trial(self, pupil: Pupil) -> Trial:
+    def trial(self, pupil: Pupil, rounds: int) -> Trial:
+        """Fit the object to this pupil in so many accelerated rounds."""
         psf = pupil_psf(pupil.binned(*self._binning), self._grid)
-        scene, residual = self._fit_object(psf)
+        scene, residual = self._fit_object(psf, rounds)
         misfit = float(np.sum(self._weights * residual**2)) + self._least_variance
         certainty = self._precision * (float(np.sum(psf**2)) / self._variance)
         return Trial(pupil, math.log(misfit), float(np.log1p(scene**2 * certainty).mean()))
 
-    def _fit_object(self, psf: Array) -> tuple[Array, Array]:
+    def _fit_object(self, psf: Array, rounds: int) -> tuple[Array, Array]:
         """The object and the residual, by Richardson-Lucy over a background that is fitted with it."""
         grid, shape = self._grid, self._light.shape
         transfer = fourier.transfer_function(psf, grid)
@@ -123,7 +122,7 @@ class Likelihood:
         def filtered(image: Array, response: Array) -> Array:
             return fourier.inverse(fourier.forward(image, grid) * response, grid)
 
-        for number in range(1, _ROUNDS + 1):
+        for number in range(1, rounds + 1):
             model = crop(filtered(scene, transfer), shape)
             residual = self._light - model
             if number > _ROUNDS_BEFORE_BACKGROUND and self._weights.any():
@@ -136,7 +135,7 @@ class Likelihood:
 
 def shows_blur(image: Array) -> bool:
     """Whether neighbours are more alike than chance allows. In noise, and among sharp points, they are not."""
-    region = image[best_regions(image, _REGION[image.ndim])[0]].astype(float)
+    region = image[_best_region(image)].astype(float)
     region -= region.mean()
     alike = np.sum(region[..., 1:] * region[..., :-1]) + np.sum(region[..., 1:, :] * region[..., :-1, :])
     return bool(alike > _CHANCE * math.sqrt(2 / region.size) * np.sum(region**2))

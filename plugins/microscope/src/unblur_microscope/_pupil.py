@@ -83,6 +83,8 @@ def whole_psf(pupil: Pupil, image_shape: Sequence[int], shape: Sequence[int] | N
     """The PSF on `shape`, or on one that holds its light as far as the image and the cost of using it allow."""
     width = max(_LEAST_REACH, _REACH_IN_DISCS * AIRY_DIAMETER / pupil.radius)
     depth = max(_LEAST_REACH, width / pupil.spread)
+    if max(image_shape[-2:]) <= 4 * width:  # So small an image can afford all the haze that it shows.
+        width *= 2
     if shape is not None:
         # The light beyond this is too faint to matter, and too costly to compute.
         window = (pupil.window[0], min(pupil.window[1], max(width, _WIDEST_REACH)))

@@ -1,9 +1,10 @@
 """The search for the pupil of least cost, one parameter at a time."""
 
 import math
-from collections.abc import Callable, Collection, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import TypeAlias, TypeVar
 
@@ -11,7 +12,6 @@ import numpy as np
 
 from unblur.numerics import Array, Mask
 from unblur_microscope._likelihood import Likelihood, Trial
-from unblur_microscope._missing_cone import cone_depth
 from unblur_microscope._pupil import ABERRATIONS, LARGEST_RADIUS, SMALLEST_RADIUS, Pupil
 
 T = TypeVar("T")
@@ -22,18 +22,25 @@ Work: TypeAlias = Generator[Trial, None, T]
 _RADII, _SPREADS, _SINES = (SMALLEST_RADIUS, LARGEST_RADIUS), (0.1, 20.0), (0.3, 0.97)
 _LARGEST_ABERRATION = 2.5
 _LEAST_WINDOW = 5
+# Accelerated rounds in a trial, while searching and at the end.
+_QUICK_ROUNDS, _FINE_ROUNDS = 22, 48
 # A line is followed for at most this many steps.
 _MOST_STEPS = 5
 # A parameter that the optics or the usual case already settle moves only for this much less cost.
-_CLEAR_GAIN = 0.012
+_CLEAR_GAIN, _CLEAR_SIZE_GAIN = 0.015, 0.04
 # A trial that promises less than this is not worth its time.
 _LEAST_GAIN = 0.001
 # A window takes blur away, which always lowers the misfit by up to this much.
 _CLEAR_WINDOW_GAIN = 0.25
+# For the same reason it must gain this much for each factor of e that it shrinks by.
+_WINDOW_TAX = {_QUICK_ROUNDS: 0.15, _FINE_ROUNDS: 0.05}
+# One that is not there leaves haze in the object, which then takes over this many times as much to describe.
+_WINDOW_SLACK = 1.1
 # Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
-_WINDOWS, _WIDEST_WINDOW = ((15, 15), (10, 22)), (22, 33)
-# A missing cone this deep settles that a stack is widefield. A shallower one only speaks for it.
-_CLEAR_CONE = 1.0
+_WINDOWS, _WIDEST_WINDOW = ((15, 15), (15, 33), (10, 15)), (22, 33)
+# A confocal PSF fits a widefield stack closely, by leaving all the haze in the object. It pays this much for
+# each factor of e by which its object takes longer to describe than this many times the widefield one.
+_HAZE_TAX, _HAZE_RATIO = 1.5, 2.2
 # No lens is sharper than its aperture allows, but the stated wavelength may be a little off.
 _SHARPEST = 1.1
 # The ray at this share of the pupil's radius sets how wide the cone looks.
@@ -41,7 +48,17 @@ _TYPICAL_RAY = 0.8
 # Binning leaves at least this many planes and pixels.
 _FEWEST_BINS = (12, 32)
 
-_COST, _BETWEEN_KINDS = attrgetter("cost"), attrgetter("cost_between_kinds")
+_COST = attrgetter("cost")
+
+
+def _likelier_kind(rivals: Sequence[Trial]) -> Trial:
+    briefest = min(trial.description for trial in rivals)
+
+    def cost(trial: Trial) -> float:
+        haze = math.log(max(trial.description / (_HAZE_RATIO * briefest), 1))
+        return trial.cost_between_kinds + _HAZE_TAX * haze
+
+    return min(rivals, key=cost)
 
 
 def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
@@ -70,50 +87,56 @@ def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
 class Search:
     """Fits the parameters named in `free`, as `moved` names them."""
 
-    def __init__(
-        self, image: Array, valid: Mask, free: Collection[str], seed: int, threads: Executor
-    ) -> None:
+    def __init__(self, image: Array, valid: Mask, free: frozenset[str], seed: int, threads: Executor) -> None:
         self._image, self._valid, self._free, self._seed, self._threads = image, valid, free, seed, threads
-        self._binning, self._sharpest = (0, 0), math.inf
+        self._binning, self._rounds, self._sharpest = (0, 0), _QUICK_ROUNDS, math.inf
         self._trials: dict[Pupil, Trial] = {}
 
     def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Work[None]:
         """Set `best` to the best pupil near any of `starts`. Sizes that are a guess are sought far and wide."""
-        cone = cone_depth(self._image) if len(starts) > 1 else 0
-        if cone > _CLEAR_CONE:
-            starts = [pupil for pupil in starts if pupil.pinhole is None]
         self._bin_for([] if is_guess else starts)
         if is_guess:
             starts = [trial.pupil for trial in (yield from self._each(self._find_sizes, starts))]
             self._bin_for(starts)
         else:
             self._sharpest = _SHARPEST * starts[0].radius
-        least_gain = 0 if is_guess else _CLEAR_GAIN
-        rivals = yield from self._each(lambda pupil: self._outline(pupil, least_gain), starts)
-        best = min(rivals, key=lambda trial: trial.cost_between_kinds - cone * (trial.pupil.pinhole is None))
-        best = yield from self._line(best, "sine", 0.08, _CLEAR_GAIN)
+        size_gain = 0 if is_guess else _CLEAR_SIZE_GAIN
+        rivals = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
+        best = _likelier_kind(rivals)
+        best = yield from self._line(best, "sine", 0.08, _CLEAR_SIZE_GAIN)
         for name in ABERRATIONS[1:]:
             best = yield from self._line(best, name, 0.25, _CLEAR_GAIN)
-        best = yield from self._line(best, "spread", 0.08, least_gain)
-        best = yield from self._line(best, "spherical", 0.12, 0 if best.pupil.aberrations[0] else _CLEAR_GAIN)
-        self.best = best.pupil
+        self.best = self._opened((yield from self._polish(best.pupil, size_gain)).pupil)
 
     def _find_sizes(self, pupil: Pupil) -> Work[Trial]:
         best = yield from self._scan(pupil, "spread", (0, -1.5, -0.75, 0.75, 1.5))
         best = yield from self._line(best, "spread", 0.3)
         return (yield from self._line(best, "radius", 0.5))
 
-    def _outline(self, pupil: Pupil, least_gain: float) -> Work[Trial]:
+    def _outline(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
         """Fit what matters most, after which widefield and confocal can be compared."""
         plain = yield from self._scan(pupil, "spherical", (0,))
         best = yield from self._scan(pupil, "spherical", (0, -0.5, 0.5))
+        if pupil.pinhole is None:
+            best = yield from self._find_window(best)
         best = yield from self._line(best, "spherical", 0.25)
         if plain.cost - best.cost < _CLEAR_GAIN:
             best = plain
-        if pupil.pinhole is None:
-            best = yield from self._find_window(best)
-        best = yield from self._line(best, "spread", 0.15, least_gain)
-        return (yield from self._line(best, "radius", 0.2, least_gain))
+        if not size_gain:
+            best = yield from self._line(best, "spread", 0.15)
+        return (yield from self._line(best, "radius", 0.2, size_gain / 2))
+
+    def _polish(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
+        """A wide PSF needs more rounds to show its worth, so quick trials find a little too little blur."""
+        if self._free.isdisjoint({"spherical", "spread"}):
+            return (yield from self._try([pupil]))[0]
+        self._rounds, self._trials = _FINE_ROUNDS, {}
+        (best,) = yield from self._try([pupil])
+        if math.isfinite(pupil.window[0]):
+            best = yield from self._line(best, "width", 0.2, _CLEAR_GAIN / 3, self._cost_with_window)
+            best = yield from self._line(best, "depth", 0.09, _CLEAR_GAIN / 3, self._cost_with_window)
+        best = yield from self._line(best, "spread", 0.1, size_gain)
+        return (yield from self._line(best, "spherical", 0.12, 0 if pupil.aberrations[0] else _CLEAR_GAIN))
 
     def _find_window(self, start: Trial) -> Work[Trial]:
         """Haze may end sooner than a widefield cone does, as under a light sheet or a spinning disc."""
@@ -122,14 +145,23 @@ class Search:
         planes, pixels = self._binning
         windows = [(depth * planes, width * pixels) for depth, width in _WINDOWS]
         trials = yield from self._try([replace(start.pupil, window=window) for window in windows], start)
-        best = min(trials, key=_BETWEEN_KINDS)
-        if start.misfit - best.misfit < _CLEAR_WINDOW_GAIN or best.description > start.description:
+        best = min(trials, key=self._cost_with_window)
+        is_clear = start.misfit - best.misfit > _CLEAR_WINDOW_GAIN
+        if not is_clear or best.description > _WINDOW_SLACK * start.description:
             return start
-        for name in ("width", "depth"):
-            best = yield from self._line(best, name, 0.25, cost=_BETWEEN_KINDS)
-        reaches = zip(best.pupil.window, np.multiply(_WIDEST_WINDOW, self._binning), strict=True)
+        for name in ("depth", "width"):
+            best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, self._cost_with_window)
+        return best
+
+    def _cost_with_window(self, trial: Trial) -> float:
+        reaches = np.minimum(np.divide(trial.pupil.window, self._binning), _WIDEST_WINDOW)
+        return trial.cost_between_kinds - _WINDOW_TAX[self._rounds] * math.log(reaches.prod())
+
+    def _opened(self, pupil: Pupil) -> Pupil:
+        """Without those sides of its window that are too far away to have been seen."""
+        reaches = zip(pupil.window, np.multiply(_WIDEST_WINDOW, self._binning), strict=True)
         depth, width = (reach if reach < widest else math.inf for reach, widest in reaches)
-        return (yield from self._try([replace(best.pupil, window=(depth, width))], best))[0]
+        return replace(pupil, window=(depth, width))
 
     def _scan(self, pupil: Pupil, name: str, distances: Iterable[float]) -> Work[Trial]:
         pupils = [moved(pupil, name, distance) for distance in distances] if name in self._free else [pupil]
@@ -170,7 +202,7 @@ class Search:
 
     def _try(self, pupils: Sequence[Pupil], best: Trial | None = None) -> Work[list[Trial]]:
         new = [pupil for pupil in dict.fromkeys(pupils) if pupil not in self._trials]
-        for trial in self._threads.map(self._likelihood.trial, new):
+        for trial in self._threads.map(partial(self._likelihood.trial, rounds=self._rounds), new):
             self._trials[trial.pupil] = trial
             best = trial if best is None or trial.cost < best.cost else best
             yield best

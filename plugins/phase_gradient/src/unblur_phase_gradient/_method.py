@@ -28,6 +28,8 @@ LOOP_WORK = 12_000_000
 FEWEST_ROUNDS_FROM_RANDOM = 300
 # So it does if the random start ends with more than this multiple of the search's error.
 ACCEPTED_ERROR = 1.05
+# Even with the true phase, the loop stalls from a few random starts in a hundred.
+STARTS_WITH_KNOWN_PHASE = 4
 # Factors explain the image if they miss it by no more than this multiple of the noise, or share of the peak.
 NOISE_MISFIT = 1.5
 PEAK_MISFIT = 0.008
@@ -183,19 +185,21 @@ def _at_best_size(
 ) -> Generator[unblur.Step, None, tuple[Problem, Factors]]:
     """The loop at the caller's PSF size or, if that was only an upper bound, at the measured one."""
     sizes = [supports.stated_size()]
+    can_be_exact = phase is not None and supports.outline.may_be_exact
     if supports.psf_size is None:
         # The edges give the size only to a pixel or so; exact factors confirm it.
         exact = yield from exact_factors(supports, rng, meter)
         sizes = sizes if exact is None else [exact.psf.shape]
-    elif phase is not None and supports.outline.may_be_exact:
+    elif can_be_exact:
         sizes.append(tuple(map(min, sizes[0], supports.measured_size())))
     found = []
     for size in dict.fromkeys(sizes):
         problem = supports.fixed_problem(size, whole_frame=phase is not None)
-        factors = yield from _without_search(problem, phase, options, rng, meter)
-        found.append((problem, factors))
-        if factors.error < EXACT:
-            break
+        for _ in range(STARTS_WITH_KNOWN_PHASE if can_be_exact else 1):
+            factors = yield from _without_search(problem, phase, options, rng, meter)
+            found.append((problem, factors))
+            if factors.error < EXACT:
+                return problem, factors
     return min(found, key=lambda pair: pair[1].error)
 
 

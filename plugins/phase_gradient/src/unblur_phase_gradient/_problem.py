@@ -27,11 +27,13 @@ class Problem:
     """Within the support, a pixel that is darker than this is ground too."""
 
     @classmethod
-    def around(cls, light: Array, support: Mask, psf_shape: tuple[int, ...]) -> "Problem":
+    def around(
+        cls, light: Array, support: Mask, psf_shape: tuple[int, ...], spare: int = SPARE_PIXELS
+    ) -> "Problem":
         """On a grid a little larger than the blurred object, whatever the frame's size."""
         place = bounding_box(support, psf_shape)
         sides = light[place].shape
-        grid = fourier.fast_shape([side + SPARE_PIXELS for side in sides])
+        grid = fourier.fast_shape([side + spare for side in sides])
         padding = [(0, full - side) for full, side in zip(grid, sides, strict=True)]
         blurred = np.pad(light[place].astype(float), padding)
         return cls(blurred=blurred, support=np.pad(support[place], padding), psf_shape=psf_shape, place=place)

@@ -1,5 +1,6 @@
 """Running the search from several starts, within a budget, and choosing among the results."""
 
+import itertools
 from collections.abc import Generator
 
 import numpy as np
@@ -13,6 +14,9 @@ from unblur_phase_gradient._supports import Supports
 
 # The most work of each of the two stages, in pixels times rounds.
 STAGE_WORK = 25_000_000
+# A zero of the PSF's spectrum that falls beside a frequency of the grid makes a false minimum near the true
+# one. So each start has another margin of dark pixels, and every second one takes up the best PSF so far.
+SPARES = (24, 6, 36, 12, 56, 2, 46)
 # The deviations of the bells that the second stage starts from, as shares of the window; the last is flat.
 BELL_WIDTHS = (0.19, 0.7, 0.13, 0.29)
 # With fewer steps than this a start gets nowhere, so a large object has fewer starts instead.
@@ -35,11 +39,16 @@ def exact_factors(
         return None
     deadline = meter.spent + STAGE_WORK
     for size, starts in supports.sizes_to_try():
-        problem = supports.fixed_problem(size)
-        for _ in range(starts):
-            # Mostly flat, since a start with deep zeros in its spectrum is soon trapped.
-            start = psf.normalise(problem.random_psf(rng) + 2 / np.prod(size))
+        found: list[Quotient] = []
+        for number, spare in zip(range(starts), itertools.cycle(SPARES)):
+            problem = supports.fixed_problem(size, spare=spare)
+            if number % 2:
+                start = min(found, key=lambda quotient: quotient.leak).psf
+            else:
+                # Mostly flat, since a start with deep zeros in its spectrum is soon trapped.
+                start = psf.normalise(problem.random_psf(rng) + 2 / np.prod(size))
             quotient = yield from _run(problem, start, deadline - meter.spent, rng, meter)
+            found.append(quotient)
             if quotient.leak < EXACT:
                 return quotient
             if meter.spent >= deadline:

@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from unblur.numerics import Mask
 from unblur_phase_gradient._outline import Outline, bounding_box
-from unblur_phase_gradient._problem import Problem
+from unblur_phase_gradient._problem import SPARE_PIXELS, Problem
 
 Shape = tuple[int, ...]
 
 # The search's work grows as the cube of the number of taps.
 LARGEST_PSF_SIDE = 25
 # At the right size, a start finds the exact factors about three times in four; on a hard image, one in two.
-STARTS_AT_LIKELY_SIZE = 16
+STARTS_AT_LIKELY_SIZE = 28
 STARTS_AT_MEASURED_SIZE = 8
 STARTS_AT_OTHER_SIZES = 4
 # A ramp's width misses the PSF's size by no more than this, unless the PSF has a faint line of taps.
@@ -84,7 +84,7 @@ class Supports:
         # Every image is exactly itself under a single tap.
         return [(size, count) for size, count in order if math.prod(size) > 1]
 
-    def fixed_problem(self, size: Shape, *, whole_frame: bool = False) -> Problem:
+    def fixed_problem(self, size: Shape, *, whole_frame: bool = False, spare: int = SPARE_PIXELS) -> Problem:
         """For a PSF that fills `size`: the object lies in the caller's support, or in the box so left."""
         light, support = self.outline.light, self.support
         if support is None:
@@ -92,7 +92,7 @@ class Supports:
             support = self.outline.filled if self.outline.is_noisy else self.outline.box_support(size)
         if whole_frame:
             return Problem(blurred=light.astype(float), support=support, psf_shape=size, place=np.s_[:, :])
-        return Problem.around(light, support, size)
+        return Problem.around(light, support, size, spare)
 
     def open_problem(self) -> Problem:
         """For any PSF: the object's outline is somewhere in the blurred one's ramp, and has to be found."""

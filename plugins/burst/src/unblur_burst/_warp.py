@@ -2,8 +2,9 @@
 
 import numba
 import numpy as np
+from scipy import ndimage
 
-from unblur.numerics import Array
+from unblur.numerics import Array, Mask
 
 _LOBES = 3
 _TAPS = 2 * _LOBES
@@ -11,6 +12,8 @@ _TAPS = 2 * _LOBES
 _PHASES = 256
 # Beyond its border a frame fades out over this many pixels, so that it leaves no seam.
 _FADE = 3.0
+# A first frame with more of its border black than this shows a scene on a black ground.
+_BLACK_BORDER = 0.05
 
 
 def _lanczos_table() -> Array:
@@ -22,17 +25,42 @@ def _lanczos_table() -> Array:
 _WEIGHTS = _lanczos_table()
 
 
-def resample(frame: Array, homography: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+def padding_of(frame: Array, first: Array) -> Mask:
+    """The black margins that earlier alignment has left in a frame, and the pixels whose taps reach them.
+
+    It is empty if there are none. Their edges would otherwise win every frequency.
+    """
+
+    def black_border(planes: Array) -> float:
+        lines = np.concatenate([planes[:, 0], planes[:, -1], planes[:, :, 0], planes[:, :, -1]], axis=1)
+        return float(np.mean(~lines.any(axis=0)))
+
+    if black_border(frame) <= _BLACK_BORDER or black_border(first) > _BLACK_BORDER:
+        return np.zeros((0, 0), bool)
+    labels, _ = ndimage.label(np.pad(~frame.any(axis=0), 1, constant_values=True))
+    return np.asarray(ndimage.maximum_filter(labels[1:-1, 1:-1] == labels[0, 0], _TAPS + 1))
+
+
+def resample(
+    frame: Array, padding: Mask, homography: Array, rows: Array, columns: Array
+) -> tuple[Array, Array]:
     """The frame at the given rows and columns of the first, and how far it covers each, from 0 to 1."""
     planes = np.zeros((len(frame), len(rows), len(columns)), frame.dtype)
     coverage = np.zeros(planes.shape[1:], frame.dtype)
-    _interpolate(frame, homography, rows, columns, _WEIGHTS, planes, coverage)
+    _interpolate(frame, padding, homography, rows, columns, _WEIGHTS, planes, coverage)
     return planes, coverage
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _interpolate(
-    frame: Array, warp: Array, rows: Array, columns: Array, weights: Array, planes: Array, coverage: Array
+    frame: Array,
+    padding: Mask,
+    warp: Array,
+    rows: Array,
+    columns: Array,
+    weights: Array,
+    planes: Array,
+    coverage: Array,
 ) -> None:
     samples, height, width = frame.shape
     for i, row in enumerate(rows):
@@ -43,8 +71,10 @@ def _interpolate(
             beyond = max(0.0, -y, -x, y - height + 1, x - width + 1)
             if beyond >= _FADE:
                 continue
-            coverage[i, j] = 1 - beyond / _FADE
             top, left = int(np.floor(y)), int(np.floor(x))
+            if padding.size and padding[min(max(top, 0), height - 1), min(max(left, 0), width - 1)]:
+                continue
+            coverage[i, j] = 1 - beyond / _FADE
             down, across = int((y - top) * _PHASES + 0.5), int((x - left) * _PHASES + 0.5)
             for sample in range(samples):
                 total = 0.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from unblur import UnblurError
 from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
 from unblur_gcd._progress import Shape
@@ -9,6 +10,11 @@ from unblur_gcd._progress import Shape
 # A misfit this many times the visible noise, and this fraction of the frames' deviation, is not noise.
 _MISFIT_OVER_NOISE = 3.0
 _VISIBLE_MISFIT = 0.005
+# Real captures with even blurs leave up to 0.02, and hand-held photos 0.06.
+_HOPELESS_MISFIT = 0.04
+# A result rings if this share of it lies this far, as a fraction of a frame's range, below that frame.
+_RINGING_SHARE = 0.02
+_UNDERSHOOT = 0.5
 # Sharp photographs have slopes from 1 to 2; a shared blur of 3x3 adds about 1.
 _BLURRED_SLOPE = 2.1
 # A blur leaves the two outermost lines at most half as bright, on average, as those a little way in.
@@ -19,14 +25,25 @@ _DARK = 0.1
 
 
 def misfit_note(frames: Array, misfit: float) -> str | None:
-    """A warning if the PSFs leave more unexplained in grey `frames` than their noise can account for."""
-    visible = max(map(estimate_noise, frames))
-    if misfit <= max(_MISFIT_OVER_NOISE * visible, _VISIBLE_MISFIT * frames[0].std()):
+    """A warning if the PSFs leave more unexplained in grey `frames` than their noise can account for.
+
+    If they leave so much that no result is worth the wait, it is raised.
+    """
+    visible, deviation = max(map(estimate_noise, frames)), frames[0].std()
+    if misfit <= max(_MISFIT_OVER_NOISE * visible, _VISIBLE_MISFIT * deviation):
         return None
-    return (
-        "No PSFs of this size turn one scene into these frames, so the result cannot be trusted. "
-        "Try a larger psf_size, or the burst method for hand-held photos."
-    )
+    cause = "No PSFs of this size turn one scene into these frames"
+    cure = "Try a larger psf_size, or the burst method for hand-held photos."
+    if misfit > _HOPELESS_MISFIT * deviation:
+        raise UnblurError(f"{cause}. {cure}")
+    return f"{cause} exactly, so the result cannot be trusted. {cure}"
+
+
+def ringing_note(scene: Array, frame: Array) -> str | None:
+    """A warning if the `scene` swings far below anything that a `frame` shows, as no light can."""
+    if np.mean(scene < frame.min() - _UNDERSHOOT * np.ptp(frame)) <= _RINGING_SHARE:
+        return None
+    return "The result rings, so the PSFs cannot be trusted. Try a smaller psf_size, or add a frame."
 
 
 def shared_blur_note(scene: Array, psf_shape: Shape, slope: float) -> str | None:

@@ -10,7 +10,7 @@ from unblur.numerics import Array
 from unblur.numerics.psf import normalise, with_shape
 from unblur.numerics.regions import busiest_regions
 from unblur_gcd._cross_relation import black_levels, null_vector, wraps_round
-from unblur_gcd._doubts import misfit_note, shared_blur_note
+from unblur_gcd._doubts import misfit_note, ringing_note, shared_blur_note
 from unblur_gcd._interpolation import gcd_2d
 from unblur_gcd._likelihood import fit_prior, fit_psfs, most_likely_psfs
 from unblur_gcd._progress import Shape, Work, within
@@ -45,6 +45,7 @@ def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
     if noise < least_noise:
         psfs, noise = null_vector(support.relation, polish=True)
     shape = psfs.shape[1:]
+    doubt = misfit_note(part[:, 0], noise)
     levels = black_levels(part, psfs)[..., None, None]
     if np.abs(levels).max() > _VISIBLE_LEVEL * max(noise, least_noise):
         part = part - levels
@@ -69,7 +70,7 @@ def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
             observation, colours, psfs, prior, noise if wraps else max(noise, least_noise), wraps
         )
         image = yield from within(0.7, 1, restoring)
-    doubt = misfit_note(part[:, 0], noise)
+    doubt = doubt or ringing_note(image, observation.planes)
     # With the caller's size, the support has already shown whether there is room for a shared blur.
     if doubt is None and observation.psf_size is None:
         doubt = shared_blur_note(np.tensordot(colours[0], image, 1), shape, prior.slope)
@@ -125,7 +126,7 @@ def _as_printed(observation: Observation, psf_shape: Shape) -> Work[tuple[Array,
     sylvester_work = math.comb(count, 2) * (count * max(psf_shape)) ** 2
     if samples * math.prod(shape) * (4 * sylvester_work + 20 * min(shape)) > _PAPER_WORK:
         raise UnblurError(
-            "These frames are too large or too many for the paper's variant. Use the refined one, the default."
+            "These frames are too large or too many for the paper's variant. Use the refined one."
         )
     scene_shape = tuple(side - taps + 1 for side, taps in zip(shape, psf_shape, strict=True))
     place = tuple(

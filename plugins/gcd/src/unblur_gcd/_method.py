@@ -12,7 +12,7 @@ from unblur_gcd._progress import as_steps
 class GcdOptions(unblur.Options):
     variant: Literal["refined", "paper"] = Field(
         "refined",
-        description="'paper' interpolates 1-D GCDs as printed; 'refined' bears more noise, and cropped frames.",
+        description="'paper' interpolates 1-D GCDs as printed; 'refined' bears crops and more noise.",
     )
 
 

@@ -69,15 +69,15 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
     yield 0.0
     source, factor = "parts", (yield from within(0, 0.5, _from_parts(_parts(relief, solid), asked)))
     if factor is None and solid.any():
-        rows = _widest_run(solid.any(axis=1))
-        box = rows, _widest_run(solid[rows].any(axis=0))
+        columns = _widest_run(solid[_widest_run(solid.any(axis=1))].any(axis=0))
+        box = _widest_run(solid[:, columns].any(axis=1)), columns
         source, factor = "lines", (yield from within(0.5, 1, _from_lines(relief[box], asked, as_printed)))
     if factor is None and not as_printed and (motion := straight_motion(observation.grey, asked)) is not None:
         source, factor = "zeros", Factor(motion, exact=False)
     if factor is None:
         raise UnblurError(
-            "This image has no common factor that gcd can find. One image alone must show separate objects "
-            "on a plain ground (pass psf_size if it has noise), or be blurred by straight motion. Pass two or "
+            "This image has no common factor that gcd can find. One image alone must be blurred by straight "
+            "motion, or show separate objects on a plain ground (with noise, pass psf_size). Pass two or "
             "more frames, or use the automatic choice of method."
         )
     shape = np.maximum(factor.taps.shape, asked or factor.taps.shape)
@@ -89,14 +89,14 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
         )
     return Estimate(
         psf=with_shape(normalise(factor.taps), shape),
-        restorer_options={"psf_error": 0.0 if factor.exact else _INEXACT_ERROR},
+        restorer_options={} if factor.exact else {"psf_error": _INEXACT_ERROR},
         details={"psf_size": factor.taps.shape, "source": source},
         notes=notes,
     )
 
 
 def _above_ground(image: Array) -> tuple[Array, Array]:
-    """The image less its ground, and where it stands out from that. Without a plain border the ground is 0."""
+    """The image less its ground, and where it stands out. Without a plain border the ground is 0."""
     border = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]]).astype(float)
     ground = np.median(border)
     noise = np.median(np.abs(border - ground)) / _NORMAL_MEDIAN

@@ -16,8 +16,10 @@ from unblur_gcd._progress import Shape, Work, within
 
 # The halves are the two colours of a chessboard with this many squares a side, so both see the subject.
 _SQUARES = 3
-# One more row or column of taps must lower the misfit by this fraction.
-_WORTH_A_LINE = 0.03
+# One more row or column of taps must lower the misfit by this fraction, and by this many times its
+# share of the equations: room for a broad common factor makes the misfit itself less certain.
+_WORTH_A_LINE = 0.02
+_WORTH_A_SHARE = 8
 # A size is beyond doubt if one row or column fewer raises the misfit by this fraction.
 _CLEAR_RISE = 0.1
 
@@ -28,16 +30,17 @@ class Halves:
 
     first: CrossRelation
     second: CrossRelation
+    equations: int
 
     @property
     def shape(self) -> Shape:
         return self.first.shape
 
     def within(self, shape: Shape) -> "Halves":
-        return Halves(self.first.within(shape), self.second.within(shape))
+        return Halves(self.first.within(shape), self.second.within(shape), self.equations)
 
     def transposed(self) -> "Halves":
-        return Halves(self.first.transposed(), self.second.transposed())
+        return Halves(self.first.transposed(), self.second.transposed(), self.equations)
 
 
 def halves_of(frames: Array, shape: Shape) -> Work[Halves]:
@@ -49,7 +52,7 @@ def halves_of(frames: Array, shape: Shape) -> Work[Halves]:
     ]
     first = yield from within(0, 0.5, cross_relation(np.concatenate(squares[::2], axis=1), shape))
     second = yield from within(0.5, 1, cross_relation(np.concatenate(squares[1::2], axis=1), shape))
-    return Halves(first, second)
+    return Halves(first, second, int(_SQUARES**2 * height * width * (len(frames) - 1)))
 
 
 def least_shape(halves: Halves) -> Work[tuple[Shape, bool]]:
@@ -65,7 +68,8 @@ def least_shape(halves: Halves) -> Work[tuple[Shape, bool]]:
 def _least_rows(halves: Halves) -> tuple[int, bool]:
     first, second, rows = halves.first.matrix(), halves.second.matrix(), halves.shape[0]
     misfits = np.log(_held_out_misfits(first, second, rows) + _held_out_misfits(second, first, rows))
-    best = int(np.argmin(misfits + _WORTH_A_LINE * np.arange(rows)))
+    price = _WORTH_A_LINE + _WORTH_A_SHARE * len(first) / rows / halves.equations
+    best = int(np.argmin(misfits + price * np.arange(rows)))
     return best + 1, bool(best == 0 or misfits[best - 1] - misfits[best] > _CLEAR_RISE)
 
 

@@ -95,8 +95,8 @@ def _require_room(frames: Array, shape: Shape) -> None:
     if not _affordable(frames, shape):
         side = math.isqrt(_MOST_TAPS // len(frames))
         raise UnblurError(
-            f"A psf_size of {_words(shape)} is too large for gcd, which solves for every tap of {len(frames)} "
-            f"PSFs at once. Pass at most {side}, or fewer frames, or use the burst method."
+            f"A psf_size of {_words(shape)} is too large for gcd, which solves for all {len(frames)} PSFs "
+            f"at once. Pass at most {side}, or fewer frames, or use the burst method."
         )
     if not _fits(frames, shape):
         raise UnblurError(
@@ -118,9 +118,9 @@ def _require_distinct_blurs(frames: Array, relation: CrossRelation) -> None:
     masses = np.abs(psfs).reshape(len(psfs), -1)
     if (masses.max(axis=1) > _ONE_TAP * masses.sum(axis=1)).all():
         raise UnblurError(
-            "The frames are identical, or have the same blur as far as their noise shows. A blur that they share "
-            "is a common factor and cannot be told from the scene. Pass frames with different blurs, or one "
-            "of them to the automatic choice of method."
+            "The frames are identical, or have the same blur as far as their noise shows. A blur that they "
+            "share is a common factor and cannot be told from the scene. Pass frames with different blurs, "
+            "or one of them to the automatic choice of method."
         )
 
 

@@ -24,6 +24,8 @@ def gcd_degree(polynomials: Sequence[Array]) -> int:
     values = linalg.svdvals(_sylvester(polynomials))[::-1]
     values = np.maximum(values, _ROUNDING * values[-1])[: highest + 1]
     gaps = values[1:] / values[:-1]
+    # A single value can be small by chance, when the polynomials happen to have close roots.
+    gaps[0] /= _RANK_GAP
     return int(gaps.argmax()) + 1 if gaps.max() > _RANK_GAP else 0
 
 

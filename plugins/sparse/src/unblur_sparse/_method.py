@@ -16,9 +16,11 @@ class Sparse(unblur.Deconvolver):
         return 0.5
 
     def estimate(self, observation: unblur.Observation, options: unblur.Options) -> unblur.Steps:
+        from unblur_sparse._pyramid import Pyramid
         from unblur_sparse._search import find_psf
 
-        return (yield from find_psf(observation))
+        psf = yield from find_psf(Pyramid(observation), observation.psf_size)
+        return unblur.Estimate(psf=psf, restorer_options={"psf_error": 0.1})
 
     def example(self) -> unblur.Example:
         from unblur_sparse._example import shaken_photo

@@ -1,71 +1,105 @@
-"""Alternating between sharp edges and the PSF, from coarse to fine."""
+"""The search for the PSF and its size, from coarse to fine."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 import unblur
-from unblur.numerics import Array, fourier
-from unblur.numerics import psf as psfs
-from unblur.numerics.borders import pad_smoothly
-from unblur.numerics.regions import busiest_regions
+from unblur import psf_models
+from unblur.numerics import Array
+from unblur.numerics.psf import normalise, rescale, with_shape
+from unblur_sparse._fit import Fit, Model
+from unblur_sparse._pyramid import RATIO, Pyramid, View
+from unblur_sparse._windows import pruned, refitted
 
 
-def find_psf(observation: unblur.Observation) -> unblur.Steps:
-    grey = observation.grey[busiest_regions(observation.grey, (640, 640))[0]]
-    grey = (np.round((grey - grey.min()) / (np.ptp(grey) or 1) * 4093) / 4093).astype(np.float32)
-    size = max(observation.psf_size) if observation.psf_size else min(grey.shape) // 8
-    count = max(int(2 * np.log2(size / 5)), 0)
-    psf, weight = psfs.identity((3, 3)), 4e-3
-    for level in range(count, -1, -1):
-        scale = 2 ** (-level / 2)
-        image = ndimage.zoom(ndimage.gaussian_filter(grey, 0.4 / scale), scale, order=1) if level else grey
-        side = max(int(size * scale) | 1, 3)
-        psf = psfs.rescale(psf, 2**0.5, (side, side))
-        shape = fourier.fast_shape(np.add(image.shape, side))
-        spectrum = fourier.forward(pad_smoothly(image, shape), shape)
-        for turn in range(5 if level else 9):
-            weight = max(weight / 1.1, 5e-4) if turn < 5 else 2e-4
-            edges = _sharp_edges(spectrum, shape, psf, weight)
-            psf = _fit_psf(edges, spectrum, image.shape, psf, 2 if turn < 5 else 0.5)
-            yield unblur.Step(done=scale**2 * (0.5 + turn / 18), psf=psf)
-        psf = psfs.recentre(psfs.normalise(psf * (psf > 0.03 * psf.max())))
-    if observation.psf_size:
-        psf = psfs.normalise(psfs.with_shape(psf, observation.psf_size))
-    return unblur.Estimate(psf=psf, restorer_options={"psf_error": 0.1})
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    model: Model
+    s0: float = 0.5
+    s1: float = 0.2
+    n: int = 11
+    margin: float = 2.5
+    growth: float = 0.3
+    side: int = 384
 
 
-def _sharp_edges(spectrum: Array, shape: tuple[int, ...], psf: Array, weight: float) -> Array:
-    transfer = fourier.transfer_function(psf, shape)
-    data, power, slopes = transfer.conj() * spectrum, np.abs(transfer) ** 2, fourier.gradient_power(shape)
-    sharp, coupling = fourier.inverse(spectrum, shape), 2 * weight
-    while True:
-        edges = np.stack([np.roll(sharp, -1, axis) - sharp for axis in (0, 1)])
-        edges *= (edges**2).sum(axis=0) > weight / coupling
-        if coupling > 1:
-            return edges
-        pull = fourier.forward(_divergence(edges), shape)
-        sharp = fourier.inverse((data + coupling * pull) / (power + coupling * slopes), shape)
-        coupling *= 3
+SEARCH = Stage(model=Model())
+POLISH = Stage(model=Model(softness=2, debias=0.7, t2=0.03, ink=0.3, spread=1, toll=2, faint=0.08, edge=1), s0=0.15, s1=0.15, n=12, margin=1.5, growth=0.1, side=420)
+JUDGE = Model(variance=1, w0=3, barrier=2, jb=.3, edge=1)
+_COARSEST_SIDE = 52
+_FRESH_WINDOW = 11
+_WINDOWS_A_VIEW = 5
+_WIDEST_SEARCHED = 90
+_CLEAR_LEAD = 0.015
+TRACE = []
+_STOP=.1
+_CORE=0
+_RIVAL_SIDE=200
+_JS=.15
 
 
-def _divergence(edges: Array) -> Array:
-    return np.asarray(sum(np.roll(edge, 1, axis) - edge for axis, edge in enumerate(edges)))
+def find_psf(pyramid: Pyramid, size: tuple[int, ...] | None) -> Generator[unblur.Step, None, Array]:
+    psf, level = yield from search(pyramid, size)
+    return (yield from polish(pyramid, size, psf, level))
 
 
-def _fit_psf(edges: Array, spectrum: Array, sides: tuple[int, ...], psf: Array, ridge: float) -> Array:
-    shape, half = edges.shape[1:], len(psf) // 2
-    inner = np.zeros(shape, np.float32)
-    inner[half : sides[0] - half, half : sides[1] - half] = 1
-    edges = edges * inner
-    auto = fourier.inverse((np.abs(fourier.forward(edges, shape)) ** 2).sum(axis=0), shape)
-    cross = fourier.inverse(fourier.forward(_divergence(edges), shape).conj() * spectrum, shape)
-    lags = np.arange(-2 * half, 2 * half + 1)
-    small = fourier.fast_shape([len(lags)] * 2)
-    gain = fourier.transfer_function(auto[np.ix_(lags % shape[0], lags % shape[1])], small).real + ridge
-    target = cross[np.ix_(lags[half:-half], lags[half:-half])]
-    ahead = psf
-    for turn in range(40):
-        slope = fourier.inverse(fourier.forward(ahead, small) * gain, small)[: len(psf), : len(psf)] - target
-        last, psf = psf, np.maximum(ahead - slope / gain.max(), 0)
-        ahead = psf + turn / (turn + 3) * (psf - last)
-    return psfs.normalise(psf * (psf > 0.02 * psf.max()))
+def search(pyramid, size):
+    coarsest = max(round(math.log(min(pyramid.shape(0)) / _COARSEST_SIDE, RATIO)), 0)
+    psf, outgrown = None, False
+    for level in range(coarsest, -1, -1):
+        largest = _largest_window(pyramid, level, size)
+        fresh = normalise(with_shape(psf_models.gaussian(1), np.minimum(largest, _FRESH_WINDOW).tolist()))
+        start = fresh if psf is None else refitted(rescale(psf, RATIO), SEARCH.margin, SEARCH.growth, largest)
+        view = pyramid.view(level, max(SEARCH.side, _WINDOWS_A_VIEW * max(start.shape)))
+        psf = yield from _fitted(view, start, SEARCH)
+        lead = 0
+        if start is not fresh and not outgrown:
+            small = pyramid.view(level, _RIVAL_SIDE)
+            rival = yield from _fitted(small, _core(psf) if _CORE else fresh, SEARCH)
+            window = np.maximum(psf.shape, rival.shape).tolist()
+            lead = _energy(view, rival, window) - _energy(view, psf, window)
+            outgrown = lead > _STOP
+            if lead < -_CLEAR_LEAD:
+                psf = rival
+
+        if max(psf.shape) > _WIDEST_SEARCHED:
+            break
+    return psf, level
+
+
+def _core(psf):
+    from scipy import ndimage
+    side = int(np.clip(0.4 * max(psf.shape), 11, 25)) | 1
+    peak = np.unravel_index(ndimage.gaussian_filter(psf**2, side / 5, mode="constant").argmax(), psf.shape)
+    return normalise(np.pad(psf, side // 2)[peak[0] : peak[0] + side, peak[1] : peak[1] + side])
+
+
+def polish(pyramid, size, psf, level):
+    start = refitted(psf, POLISH.margin, POLISH.growth, _largest_window(pyramid, level, size))
+    view = pyramid.view(level, max(POLISH.side, _WINDOWS_A_VIEW * max(start.shape)))
+    psf = yield from _fitted(view, start, POLISH)
+    return rescale(psf, RATIO**level) if level else psf
+
+
+def _largest_window(pyramid: Pyramid, level: int, size: tuple[int, ...] | None) -> list[int]:
+    shape = pyramid.shape(level)
+    if size is None:
+        return [max(min(shape) // 4 | 1, 5)] * 2
+    return [max(min(math.ceil(asked / RATIO**level), side // 2) | 1, 3) for asked, side in zip(size, shape, strict=True)]
+
+
+def _fitted(view: View, psf: Array, stage: Stage) -> Generator[unblur.Step, None, Array]:
+    fit = Fit(view, psf, stage.model)
+    for tolerance in np.geomspace(stage.s0, stage.s1, stage.n):
+        fit.step(tolerance)
+        yield unblur.Step(done=0, psf=fit.result)
+    return pruned(fit.result)
+
+
+def _energy(view: View, psf: Array, window: list[int]) -> float:
+    fit = Fit(view, psf, JUDGE, window)
+    fit.settle(_JS, 10)
+    return fit.energy()

@@ -1,0 +1,65 @@
+"""The window that holds a PSF: its size, and transforms that touch only its rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+
+from unblur.numerics import Array
+from unblur.numerics.psf import normalise, with_shape
+
+# The extent of a PSF leaves out this share of its mass at each end.
+_STRAY_MASS = 0.005
+# Taps under this share of the peak, and islands under this share of the mass, are noise.
+_FAINT_TAP, _SMALL_ISLAND = 0.02, 0.02
+
+
+def spectrum_of(psf: Array, grid: Sequence[int]) -> Array:
+    """As `fourier.transfer_function`, but it skips the empty rows."""
+    rows, columns = _places(psf.shape, grid)
+    lines = np.zeros((len(rows), grid[1]), np.float32)
+    lines[:, columns] = psf
+    spectrum = np.zeros((grid[0], grid[1] // 2 + 1), np.complex64)
+    spectrum[rows] = fft.rfft(lines)
+    return np.asarray(fft.fft(spectrum, axis=0, overwrite_x=True))
+
+
+def taps_of(spectrum: Array, grid: Sequence[int], shape: Sequence[int]) -> Array:
+    """The inverse transform on a window about the origin. It overwrites `spectrum`."""
+    rows, columns = _places(shape, grid)
+    return np.asarray(fft.irfft(fft.ifft(spectrum, axis=0, overwrite_x=True)[rows], grid[1])[:, columns])
+
+
+def _places(shape: Sequence[int], grid: Sequence[int]) -> list[Array]:
+    return [(np.arange(side) - side // 2) % period for side, period in zip(shape, grid, strict=True)]
+
+
+def refitted(psf: Array, margin: float, growth: float, largest: Sequence[int]) -> Array:
+    """Centred in an odd window that leaves room on each side: `margin` plus `growth` times its reach."""
+    reaches, moves = [], []
+    for axis in (0, 1):
+        mass = np.cumsum(psf.sum(axis=1 - axis))
+        first, last = np.searchsorted(mass, [_STRAY_MASS, 1 - _STRAY_MASS])
+        reaches.append((last - first + 1) / 2)
+        moves.append(len(mass) // 2 - (first + last) // 2)
+    centred = np.roll(with_shape(psf, [2 * side + 1 for side in psf.shape]), moves, (0, 1))
+    halves = np.minimum(np.add(reaches, margin + growth * max(reaches)), np.subtract(largest, 1) // 2)
+    return normalise(with_shape(centred, (2 * halves.astype(int) + 1).tolist()))
+
+
+def pruned(psf: Array) -> Array:
+    """Without faint taps and small islands. Both fade out, so that a last bit cannot tip the result."""
+    psf = normalise(psf * _fade(psf / (_FAINT_TAP * psf.max())))
+    islands, _ = ndimage.label(psf, np.ones((3, 3)))
+    masses = np.bincount(islands.ravel(), psf.ravel())
+    return normalise(psf * _fade(masses / min(_SMALL_ISLAND, masses.max()))[islands]).astype(np.float32)
+
+
+def _fade(ratio: Array) -> Array:
+    return np.asarray(np.clip(2 * ratio - 1, 0, 1))
+
+
+def radius(psf: Array) -> float:
+    """The root mean square distance of the mass from its centre."""
+    offsets = np.indices(psf.shape) - np.reshape(ndimage.center_of_mass(psf), (2, 1, 1))
+    return float(np.sqrt(np.sum(psf * offsets**2)))

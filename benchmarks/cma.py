@@ -109,10 +109,13 @@ def untouched(blurred: Array, *_: object) -> Array:
 
 
 def fir_tables(data: Path) -> None:
-    def scores(restorer: Restorer, name: str = "lena") -> Iterator[str]:
+    causal, centred = scatter(2), np.pad(scatter(2)[:3, :3], (2, 0), "reflect")
+
+    def scores(restorer: Restorer, name: str = "lena", taps: Array = causal) -> Iterator[str]:
         for count, snr in FIR_CASES:
             sharp = on_levels(data, name, count)
-            blurred = smeared(sharp, scatter(2, normalised=True), snr)
+            blurred = smeared(sharp, taps / taps.sum(), snr)
+            sharp = np.roll(sharp, (2, 2), (0, 1)) if taps is centred else sharp
             yield f"{isnr(restorer(blurred, sharp, count), blurred, sharp):.1f}"
 
     rows = [
@@ -125,6 +128,7 @@ def fir_tables(data: Path) -> None:
         ["Default, finding `levels`", *scores(blind("cma-fir", levels=None))],
         ["Bound: supervised, 19 x 19", *scores(partial(optimum_fir, size=19))],
     ]
+    rows.append(["Centred blur: supervised, 5 x 5", *scores(partial(optimum_fir, size=5), taps=centred)])
     for name in harness.STANDARD_IMAGES[1:]:
         rows.append([f"{name.title()}, untouched", *scores(untouched, name)])
         rows.append([f"{name.title()}, default", *scores(blind("cma-fir"), name)])

@@ -107,3 +107,11 @@ def test_each_colour_is_rounded_to_its_own_levels():
 def test_a_kurtosis_that_is_not_below_three_is_noted(draw):
     planes = getattr(np.random.default_rng(0), draw)(size=(1, 96, 96))
     assert "kurtosis" in Survey(planes).conclude(planes, 2, rounded=False)[1][0]
+
+
+def test_refining_moves_a_one_sided_filter_into_its_corner():
+    sharp = scattered(2)
+    blurred = signal.lfilter([1], [1, -0.5, 0.3, -0.2, 0.1], sharp)
+    fit = patches(blurred, 5).refine(Fit.of(np.array([[0, 0, 1, -0.5, 0.3]]), sharp, 2))
+    np.testing.assert_allclose(signal.convolve(blurred, fit.undelayed_taps, "same"), sharp, atol=1e-6)
+    assert fit.delay[1] == -2

@@ -86,7 +86,7 @@ def test_a_mixed_phase_blur_is_inverted_to_the_exact_levels():
     result = restore(blurred, levels=2)
     np.testing.assert_allclose(result.image[INNER], sharp[INNER], atol=0.04)
     filtered = signal.convolve(blurred, result.details["cma-fir"]["filter"], "same")
-    np.testing.assert_allclose(filtered[INNER], result.image[INNER], atol=2e-3)
+    np.testing.assert_allclose(filtered[20:-20, 20:-20], result.image[20:-20, 20:-20], atol=2e-3)
 
 
 @pytest.mark.parametrize(

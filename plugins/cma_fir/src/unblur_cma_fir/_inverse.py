@@ -39,7 +39,9 @@ class Inverse:
             return cls(np.ones((1, 1)), identity((1, 1)))
         delay = _origin(psf / gain) - (0 if guess is None else _origin(guess))
         side = max(len(fit.taps) | 1, _USUAL_PSF_SIZE)
-        return cls(_moved(gain * fit.taps, delay), with_shape(_moved(psf / gain, -delay), (side, side)))
+        return cls(
+            _moved(gain * fit.undelayed_taps, delay), with_shape(_moved(psf / gain, -delay), (side, side))
+        )
 
     @classmethod
     def of_pattern(cls, taps: Array, blur: Blur) -> "Inverse":

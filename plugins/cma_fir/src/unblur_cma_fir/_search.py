@@ -113,7 +113,7 @@ class Search:
         yield Step(done=0.5, cost=fit.error)
         if not fit.found_levels:
             return (yield from self.by_dispersion(done=0.5))
-        fit = yield from self._grow(fit, [size for size in (first, *larger) if size > len(fit.taps)])
+        fit = yield from self._grow(fit, [size for size in (first, *larger) if size >= len(fit.taps)])
         return self._found(best, fit)
 
     def _trial(self, size: int, spike: tuple[int, int]) -> _Trial:
@@ -125,10 +125,11 @@ class Search:
     def _grow(self, fit: Fit, sizes: list[int]) -> Generator[Step, None, Fit]:
         is_asked = self.options.filter_size is not None
         for stage, size in enumerate(sizes, 1):
-            if fit.error < _EXACT * Levels(fit.count).dispersion_constant and not is_asked:
+            if fit.error < _EXACT * Levels(fit.count).dispersion_constant and not is_asked and stage > 1:
                 break
             grown = self._patches(size, _FIT_PATCHES).refine(fit)
-            if 1 - grown.clarity > _WORTH_GROWING * (1 - fit.clarity) and not is_asked:
+            pays = 1 - grown.clarity < _WORTH_GROWING * (1 - fit.clarity)
+            if not (pays or is_asked or size == len(fit.taps)):
                 break
             fit = grown
             yield Step(done=0.5 + 0.4 * stage / len(sizes), cost=fit.error)

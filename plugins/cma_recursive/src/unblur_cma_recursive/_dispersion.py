@@ -11,6 +11,7 @@ from unblur_cma_recursive._causal import ORIENTATIONS, Orientation, turned
 from unblur_cma_recursive._model import Model
 from unblur_cma_recursive._options import CmaRecursiveOptions
 from unblur_cma_recursive._recursion import descend
+from unblur_cma_recursive._stability import largest_pole, stabilised
 
 # The step times the number of taps.
 _STEP_BY_TAPS = 2.5e-3
@@ -24,6 +25,8 @@ _SCHEDULE = (0.02, 0.2, *[1.0] * 14, 0.5, 0.25, 0.1, 0.03)
 _TRIAL_SCHEDULE = (0.1, 1.0, 1.0, 1.0, 1.0)
 # The output is held within this many times the root of the dispersion constant, which no level is near.
 _OUTPUT_LIMIT = 3.0
+# The taps' jitter may take a pole a little way beyond 1, but not this far.
+_DIVERGED_POLE = 1.2
 
 
 def by_dispersion(
@@ -34,7 +37,7 @@ def by_dispersion(
     The paper is given the image in level units, and the orientation. Those come from what was `found`, if
     it has levels. Otherwise the gain descends too and, unless it `is_oriented`, each orientation is tried.
     """
-    start, fits_gain, is_full = start.copy(), not found.found_levels, options.gradient == "full"
+    start, fits_gain, is_full = stabilised(start).copy(), not found.found_levels, options.gradient == "full"
     if fits_gain:
         seen = image / (np.sqrt(np.mean(image**4)) or 1)
         start[0, 0] = start.sum()
@@ -50,7 +53,9 @@ def by_dispersion(
                 taps, costs[index] = descend(
                     raster, taps, step, is_full=is_full, fits_gain=fits_gain, limit=_OUTPUT_LIMIT
                 )
-            return taps, float(costs.mean())
+            # A bounded output has a bounded cost, so divergence shows in the taps.
+            has_diverged = not np.isfinite(taps).all() or largest_pole(_without_gain(taps)) > _DIVERGED_POLE
+            return taps, np.inf if has_diverged else float(costs.mean())
 
         return adapt(sweep, start, options.step_size or _STEP_BY_TAPS / start.size, schedule)
 
@@ -63,6 +68,11 @@ def by_dispersion(
     for number, state in enumerate(run(orientation, _SCHEDULE)):
         taps, cost, step = state
         yield Step(done=0.4 + 0.5 * number / len(_SCHEDULE), cost=cost)
-    taps = taps.copy()
-    taps[0, 0] = 1
-    return Model.of_shape(image, taps, orientation, options.levels if fits_gain else found.count), step
+    count = options.levels if fits_gain else found.count
+    return Model.of_shape(image, _without_gain(taps), orientation, count), step
+
+
+def _without_gain(taps: Array) -> Array:
+    blur = taps.copy()
+    blur[0, 0] = 1
+    return blur

@@ -1,7 +1,8 @@
 """FIR filters that put an image on its levels, by rounding and least squares on a sample of patches."""
 
+import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -39,6 +40,12 @@ _COUNTS_TRIED, _BEYOND_DOUBT = 3, 0.97
 _COST_OF_DOUBLING = 0.05
 # A fit has settled when a round moves its output by less than this, in level units.
 _SETTLED = 2e-4
+# The delays that one refinement may add, none first. One must cut the error to this part to be taken.
+_DELAYS, _WORTH_DELAYING = np.array(list(itertools.product((0, -1, 1, -2, 2), repeat=2))), 0.9
+# In a smaller image a delay would leave too little inside the borders.
+_LEAST_SIDE_FOR_DELAY = 64
+
+_Solver = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,8 @@ class Fit:
     """As `Levels.clarity` measures it."""
     error: float
     """As `Levels.error` measures it."""
+    delay: tuple[int, int] = (0, 0)
+    """The rows and columns by which refining has moved the output."""
 
     @classmethod
     def of(cls, taps: Array, output: Array, count: int | None) -> "Fit":
@@ -59,6 +68,12 @@ class Fit:
         levels = Levels.find(output, count)
         bias = -levels.middle / levels.unit
         return cls(taps / levels.unit, bias, levels.count, levels.clarity(output), levels.error(output))
+
+    @property
+    def undelayed_taps(self) -> Array:
+        """The same filter without the `delay`, in a larger square."""
+        reach = max(map(abs, self.delay))
+        return np.pad(self.taps, [(reach - delay, reach + delay) for delay in self.delay])
 
     @property
     def is_clear(self) -> bool:
@@ -71,14 +86,15 @@ class Fit:
         return self.clarity > UNCLEAR
 
     def blur(self, image: Array, size: int, rng: np.random.Generator) -> tuple[Array, float]:
-        """The PSF, at most `size` wide, and the offset that best turn the rounded output back into `image`.
+        """The PSF, up to `size` wide, and offset that best turn the rounded, undelayed output into `image`.
 
         Inverting the filter would do for the frequencies that it restores, but would blow up at those
         that it suppresses.
         """
-        reach = (len(self.taps) - 1) // 2
-        inside = np.s_[reach : reach + 1 - len(self.taps) or None]
-        decided = quantise(fourier.convolve(image, self.taps)[inside, inside] + self.bias, self.count)
+        taps = self.undelayed_taps
+        reach = (len(taps) - 1) // 2
+        inside = np.s_[reach : reach + 1 - len(taps) or None]
+        decided = quantise(fourier.convolve(image, taps)[inside, inside] + self.bias, self.count)
         size = min(size, Patches.largest_side(decided.shape))
         before = reach + (size - 1) // 2
         return Patches(decided, (size, size), _PSF_PATCHES, rng).regress(image[before:, before:])
@@ -90,7 +106,8 @@ class Patches:
     def __init__(self, image: Array, shape: tuple[int, ...], most: int, rng: np.random.Generator) -> None:
         windows = sliding_window_view(image, shape)[..., ::-1, ::-1]
         total = windows.shape[0] * windows.shape[1]
-        self.shape = shape
+        self.shape, self._image = shape, image
+        self._unweighted: _Solver | None = None
         self._corners = np.divmod(rng.choice(total, min(most, total), replace=False), windows.shape[1])
         self.rows = windows[self._corners].reshape(-1, shape[0] * shape[1])
         """One patch a row, reversed, so that ``rows @ taps.ravel()`` samples a convolution."""
@@ -117,8 +134,8 @@ class Patches:
 
     def regress(self, target: Array) -> tuple[Array, float]:
         """The taps and bias whose output is nearest `target`, which is laid out like a valid convolution."""
-        taps, bias = self._solver(np.ones(len(self.rows)))(target[self._corners])
-        return taps.reshape(self.shape), bias
+        taps, bias = self._solver()(target[self._corners])
+        return taps.reshape(self.shape), float(bias)
 
     def search(self, start: Array, count: int | None) -> Fit:
         """The clearest filter that is found from the taps `start`, by either of two routes."""
@@ -144,32 +161,49 @@ class Patches:
         return max(by_flats, self._settle(levels.to_units(output), levels.count), key=lambda fit: fit.clarity)
 
     def refine(self, fit: Fit) -> Fit:
-        """From a filter no larger than the patches, alternate rounding and a least-squares fit."""
-        return self._settle(self.rows @ with_shape(fit.taps, self.shape).ravel() + fit.bias, fit.count)
+        """From a filter no larger than the patches, alternate rounding and a least-squares fit.
+
+        The inverse of a one-sided blur is one-sided, so it first takes the delay that best uses the taps.
+        """
+        output = fourier.convolve(self._image, fit.taps) + fit.bias
+        delays = _DELAYS if min(output.shape) >= _LEAST_SIDE_FOR_DELAY else _DELAYS[:1]
+        centres = np.array(self._corners) + (np.array(self.shape)[:, None] - 1) // 2
+        places = np.ravel_multi_index(tuple(centres[:, None] - delays.T[..., None]), output.shape, "clip")
+        solve, outputs = self._solver(), output.ravel()[places]
+        targets = quantise(outputs, fit.count)
+        taps, biases = solve(targets)
+        errors = np.mean((taps @ self.rows.T + biases[:, None] - targets) ** 2, axis=1)
+        best = int(errors.argmin()) if errors.min() < _WORTH_DELAYING * errors[0] else 0
+        rows, columns = fit.delay + delays[best]
+        return replace(self._settle(outputs[best], fit.count), delay=(int(rows), int(columns)))
 
     def _settle(self, output: Array, count: int) -> Fit:
         levels = Levels(count)
         output, taps, bias = self._follow(output, levels.round, _SETTLE_ROUNDS)
         return Fit(taps.reshape(self.shape), bias, count, levels.clarity(output), levels.error(output))
 
-    def _solver(self, weights: Array) -> Callable[[Array], tuple[Array, float]]:
-        weights = weights / weights.sum()
-        means, scaled = weights @ self.rows, self.rows * np.sqrt(weights)[:, None]
-        covariance = scaled.T @ scaled - np.outer(means, means)
-        inverse = np.linalg.inv(covariance + _RIDGE * np.eye(len(means)))
+    def _solver(self, weights: Array | None = None) -> _Solver:
+        """What gives the least-squares taps and bias for a target, or for each row of several."""
+        if weights is None and self._unweighted is not None:
+            return self._unweighted
+        shares = np.full(len(self.rows), 1 / len(self.rows)) if weights is None else weights / weights.sum()
+        rows = self.rows
+        means, scaled = shares @ rows, rows * np.sqrt(shares)[:, None]
+        inverse = np.linalg.inv(scaled.T @ scaled - np.outer(means, means) + _RIDGE * np.eye(len(means)))
 
-        def solve(target: Array) -> tuple[Array, float]:
-            level = weights @ target
-            taps = inverse @ ((weights * (target - level)) @ self.rows)
-            return taps, float(level - means @ taps)
+        def solve(target: Array) -> tuple[Array, Array]:
+            level = np.asarray(target @ shares)
+            taps = (shares * (target - level[..., None])) @ rows @ inverse
+            return taps, level - taps @ means
 
+        if weights is None:
+            self._unweighted = solve
         return solve
 
     def _follow(
         self, output: Array, aim: Callable[[Array], Array], rounds: int, weights: Array | None = None
     ) -> tuple[Array, Array, float]:
         """Refit the filter to ``aim(output)`` over and over, with momentum that restarts if it misleads."""
-        weights = np.ones(len(output)) if weights is None else weights
         solve, movement = self._solver(weights), np.zeros_like(output)
         for _ in range(rounds):
             ahead = output + _MOMENTUM * movement
@@ -178,9 +212,9 @@ class Patches:
             movement, output = fitted - output, fitted
             if movement @ movement < _SETTLED**2 * len(output):
                 break
-            if (weights * movement) @ (fitted - ahead) < 0:
+            if (movement if weights is None else weights * movement) @ (fitted - ahead) < 0:
                 movement[:] = 0
-        return output, taps, bias
+        return output, taps, float(bias)
 
 
 def _standard(values: Array) -> Array:

@@ -64,8 +64,8 @@ class Survey:
             )
         if clarity <= (UNCLEAR if is_sure else _CONVINCING):
             notes.append(
-                f"The result does not settle clearly on {levels.count} grey levels, so its PSF cannot be trusted."
-                " The image may have other levels, too much noise or a blur that this filter cannot undo."
+                f"The result does not settle clearly on {levels.count} grey levels, so its PSF cannot be"
+                " trusted. There may be other levels, too much noise or a blur that this filter cannot undo."
             )
         return notes
 

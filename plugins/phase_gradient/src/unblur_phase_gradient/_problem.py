@@ -28,12 +28,12 @@ class Problem:
 
     @classmethod
     def around(
-        cls, light: Array, support: Mask, psf_shape: tuple[int, ...], spare: int = SPARE_PIXELS
+        cls, light: Array, support: Mask, psf_shape: tuple[int, ...], spare: Array | int = SPARE_PIXELS
     ) -> "Problem":
         """On a grid a little larger than the blurred object, whatever the frame's size."""
         place = bounding_box(support, psf_shape)
         sides = light[place].shape
-        grid = fourier.fast_shape([side + spare for side in sides])
+        grid = fourier.fast_shape(np.add(sides, spare).tolist())
         padding = [(0, full - side) for full, side in zip(grid, sides, strict=True)]
         blurred = np.pad(light[place].astype(float), padding)
         return cls(blurred=blurred, support=np.pad(support[place], padding), psf_shape=psf_shape, place=place)

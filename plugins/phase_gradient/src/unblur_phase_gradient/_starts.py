@@ -1,6 +1,5 @@
 """Running the search from several starts, within a budget, and choosing among the results."""
 
-import itertools
 from collections.abc import Generator
 
 import numpy as np
@@ -16,7 +15,7 @@ from unblur_phase_gradient._supports import Supports
 STAGE_WORK = 25_000_000
 # A zero of the PSF's spectrum that falls beside a frequency of the grid makes a false minimum near the true
 # one. So each start has another margin of dark pixels, and every second one takes up the best PSF so far.
-SPARES = (24, 6, 36, 12, 56, 2, 46)
+MOST_SPARE_PIXELS = 44
 # The deviations of the bells that the second stage starts from, as shares of the window; the last is flat.
 BELL_WIDTHS = (0.19, 0.7, 0.13, 0.29)
 # With fewer steps than this a start gets nowhere, so a large object has fewer starts instead.
@@ -40,8 +39,8 @@ def exact_factors(
     deadline = meter.spent + STAGE_WORK
     for size, starts in supports.sizes_to_try():
         found: list[Quotient] = []
-        for number, spare in zip(range(starts), itertools.cycle(SPARES)):
-            problem = supports.fixed_problem(size, spare=spare)
+        for number in range(starts):
+            problem = supports.fixed_problem(size, spare=rng.integers(0, MOST_SPARE_PIXELS, 2))
             if number % 2:
                 start = min(found, key=lambda quotient: quotient.leak).psf
             else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from unblur.numerics import Mask
+from unblur.numerics import Array, Mask
 from unblur_phase_gradient._outline import Outline, bounding_box
 from unblur_phase_gradient._problem import SPARE_PIXELS, Problem
 
@@ -16,7 +16,7 @@ Shape = tuple[int, ...]
 # The search's work grows as the cube of the number of taps.
 LARGEST_PSF_SIDE = 25
 # At the right size, a start finds the exact factors about three times in four; on a hard image, one in two.
-STARTS_AT_LIKELY_SIZE = 28
+STARTS_AT_LIKELY_SIZE = 40
 STARTS_AT_MEASURED_SIZE = 8
 STARTS_AT_OTHER_SIZES = 4
 # A ramp's width misses the PSF's size by no more than this, unless the PSF has a faint line of taps.
@@ -84,7 +84,9 @@ class Supports:
         # Every image is exactly itself under a single tap.
         return [(size, count) for size, count in order if math.prod(size) > 1]
 
-    def fixed_problem(self, size: Shape, *, whole_frame: bool = False, spare: int = SPARE_PIXELS) -> Problem:
+    def fixed_problem(
+        self, size: Shape, *, whole_frame: bool = False, spare: Array | int = SPARE_PIXELS
+    ) -> Problem:
         """For a PSF that fills `size`: the object lies in the caller's support, or in the box so left."""
         light, support = self.outline.light, self.support
         if support is None:

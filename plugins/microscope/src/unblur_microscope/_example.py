@@ -7,11 +7,11 @@ import unblur
 from unblur.numerics import fourier
 from unblur_microscope._pupil import Pupil, pupil_psf
 
-_SHAPE = (12, 28, 28)
+_SHAPE = (10, 20, 20)
 _SPACING = (0.3, 0.12, 0.12)
 _OPTICS = {"numerical_aperture": 1.2, "wavelength": 520, "refractive_index": 1.333, "modality": "widefield"}
 _PUPIL = Pupil(radius=0.277, spread=2.25, sine=0.9, aberrations=(0.5, 0, 0, 0, 0, 0))
-_POINTS, _PHOTONS, _BACKGROUND = 14, 100_000, 10
+_POINTS, _PHOTONS, _BACKGROUND = 6, 100_000, 10
 
 
 def aberrated_stack() -> unblur.Example:

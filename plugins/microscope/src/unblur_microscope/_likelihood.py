@@ -26,8 +26,6 @@ _LEAST_NOISE = 3e-3
 _HIDDEN_SHARE = 0.1
 # The hidden pixels' share of the misfit. Alone they favour too wide a PSF, and the others too narrow a one.
 _HIDDEN_WEIGHT = 0.6
-# Standard deviations that chance does not reach.
-_CHANCE = 5
 # What describing the object costs, beside describing the residual. Pupils of one kind differ enough in
 # misfit, and more weight would widen them. Between kinds, the one with less haze always fits better.
 _OBJECT_WEIGHT, _OBJECT_WEIGHT_BETWEEN_KINDS = 0.3, 1.5
@@ -59,7 +57,7 @@ def _block_means(image: Array, block: tuple[int, ...]) -> Array:
     return np.asarray(blocks.mean(axis=tuple(range(1, 2 * image.ndim, 2)), dtype=np.float32))
 
 
-def _best_region(image: Array) -> tuple[slice, ...]:
+def best_region(image: Array) -> tuple[slice, ...]:
     """The part of the image that says most about its blur. It is chosen by cells, so that noise is not."""
     sides = np.minimum(_REGION[image.ndim], image.shape)
     cell = np.minimum(_CELL[-image.ndim :], image.shape)
@@ -80,7 +78,7 @@ class Likelihood:
         self._binning = binning
         block = (binning[0], binning[1], binning[1])[-image.ndim :]
         image, valid = _block_means(image, block), _block_means(valid, block) == 1
-        region = _best_region(image)
+        region = best_region(image)
         image, valid = image[region], valid[region]
         image = (image - image.min()) / (np.ptp(image) or 1)
         margins = np.maximum(np.multiply(image.shape, _MARGIN_SHARE), _LEAST_MARGIN)
@@ -131,11 +129,3 @@ class Likelihood:
             excess = self._shown * (residual - background) / (np.abs(model) + self._pedestal)
             momentum.advance(scene, velocity, filtered(excess, mirrored), number)
         return crop(scene, shape), self._light - background - crop(filtered(scene, transfer), shape)
-
-
-def shows_blur(image: Array) -> bool:
-    """Whether neighbours are more alike than chance allows. In noise, and among sharp points, they are not."""
-    region = image[_best_region(image)].astype(float)
-    region -= region.mean()
-    alike = np.sum(region[..., 1:] * region[..., :-1]) + np.sum(region[..., 1:, :] * region[..., :-1, :])
-    return bool(alike > _CHANCE * math.sqrt(2 / region.size) * np.sum(region**2))

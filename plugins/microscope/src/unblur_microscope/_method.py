@@ -69,18 +69,20 @@ class Microscope(unblur.Deconvolver):
 
 
 def _no_blur(observation: unblur.Observation, notes: list[str]) -> unblur.Estimate:
-    note = "No blur was found: the image is sharp, or too noisy for a PSF to be trusted. It is unchanged."
+    note = "No blur was found: the image is sharp, or shows too little to trust a PSF. It is unchanged."
     return unblur.Estimate(psf=identity((1,) * observation.grey.ndim), notes=[*notes, note])
 
 
 def _fit(observation: unblur.Observation, optics: Optics) -> Generator[unblur.Step, None, Pupil | None]:
     """The best pupil; `None` if the image shows nothing to fit it to."""
     from unblur.numerics.highlights import clipped_highlights
-    from unblur_microscope._likelihood import shows_blur
+    from unblur_microscope._likelihood import best_region
     from unblur_microscope._search import Search
+    from unblur_microscope._sharpness import has_sharp_edges, shows_structure
 
     image = observation.grey
-    if not shows_blur(image):
+    region = image[best_region(image)]
+    if not shows_structure(region):
         return None
     valid = np.ones(image.shape, bool) if observation.valid is None else observation.valid
     if (clipped := clipped_highlights(observation.planes)) is not None:
@@ -92,7 +94,9 @@ def _fit(observation: unblur.Observation, optics: Optics) -> Generator[unblur.St
         for count, trial in enumerate(search.run(optics.pupils, is_guess=optics.is_guess), 1):
             done = float(np.tanh(1.5 * count / expected))
             yield unblur.Step(done=done, cost=trial.cost, psf=pupil_psf(trial.pupil, preview))
-    return search.best
+    # A widefield stack may have sharp edges in its haze. A confocal one has no blur but theirs.
+    is_sharp = optics.is_guess and search.best.pinhole is not None and has_sharp_edges(region)
+    return None if is_sharp else search.best
 
 
 def _from_beads(observation: unblur.Observation, options: MicroscopeOptions) -> unblur.Steps:

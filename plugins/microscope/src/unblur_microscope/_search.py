@@ -28,12 +28,14 @@ _QUICK_ROUNDS, _FINE_ROUNDS = 22, 48
 _MOST_STEPS = 5
 # A parameter that the optics or the usual case already settle moves only for this much less cost.
 _CLEAR_GAIN, _CLEAR_SIZE_GAIN = 0.015, 0.04
+# For each square radian of the rarer aberrations, which the object's own grain or tilt can mimic.
+_ASYMMETRY_TAX = 0.25
 # A trial that promises less than this is not worth its time.
 _LEAST_GAIN = 0.001
 # A window takes blur away, which always lowers the misfit by up to this much.
 _CLEAR_WINDOW_GAIN = 0.25
 # For the same reason it must gain this much for each factor of e that it shrinks by.
-_WINDOW_TAX = {_QUICK_ROUNDS: 0.15, _FINE_ROUNDS: 0.05}
+_WINDOW_TAX = {_QUICK_ROUNDS: 0.15, _FINE_ROUNDS: 0.03}
 # One that is not there leaves haze in the object, which then takes over this many times as much to describe.
 _WINDOW_SLACK = 1.1
 # Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
@@ -49,6 +51,12 @@ _TYPICAL_RAY = 0.8
 _FEWEST_BINS = (12, 32)
 
 _COST = attrgetter("cost")
+
+
+def _cost_with_aberration(trial: Trial) -> float:
+    """A pinhole hides the rings that give an aberration away, so there the object has to tell."""
+    cost = trial.cost if trial.pupil.pinhole is None else trial.cost_between_kinds
+    return cost + _ASYMMETRY_TAX * sum(term**2 for term in trial.pupil.aberrations[1:])
 
 
 def _likelier_kind(rivals: Sequence[Trial]) -> Trial:
@@ -103,24 +111,24 @@ class Search:
         size_gain = 0 if is_guess else _CLEAR_SIZE_GAIN
         rivals = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
         best = _likelier_kind(rivals)
-        best = yield from self._line(best, "sine", 0.08, _CLEAR_SIZE_GAIN)
+        best = yield from self._line(best, "sine", 0.1, _CLEAR_SIZE_GAIN)
         for name in ABERRATIONS[1:]:
-            best = yield from self._line(best, name, 0.25, _CLEAR_GAIN)
+            best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, _cost_with_aberration)
         self.best = self._opened((yield from self._polish(best.pupil, size_gain)).pupil)
 
     def _find_sizes(self, pupil: Pupil) -> Work[Trial]:
-        best = yield from self._scan(pupil, "spread", (0, -1.5, -0.75, 0.75, 1.5))
+        best = yield from self._scan(pupil, "spread", (-1.5, -0.75, 0.75, 1.5))
         best = yield from self._line(best, "spread", 0.3)
         return (yield from self._line(best, "radius", 0.5))
 
     def _outline(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
         """Fit what matters most, after which widefield and confocal can be compared."""
-        plain = yield from self._scan(pupil, "spherical", (0,))
-        best = yield from self._scan(pupil, "spherical", (0, -0.5, 0.5))
+        best = yield from self._scan(pupil, "spherical", (-0.5, 0.5), _cost_with_aberration)
         if pupil.pinhole is None:
             best = yield from self._find_window(best)
-        best = yield from self._line(best, "spherical", 0.25)
-        if plain.cost - best.cost < _CLEAR_GAIN:
+        best = yield from self._line(best, "spherical", 0.25, 0, _cost_with_aberration)
+        plain = self._trials[pupil]
+        if _cost_with_aberration(plain) - _cost_with_aberration(best) < _CLEAR_GAIN:
             best = plain
         if not size_gain:
             best = yield from self._line(best, "spread", 0.15)
@@ -133,10 +141,15 @@ class Search:
         self._rounds, self._trials = _FINE_ROUNDS, {}
         (best,) = yield from self._try([pupil])
         if math.isfinite(pupil.window[0]):
+            # A window that is shallow and wide looks much like one that is deeper and narrow.
+            narrow = replace(pupil, window=(pupil.window[0], _WINDOWS[0][1] * self._binning[1]))
+            rivals = yield from self._try([narrow, moved(narrow, "depth", 0.2)], best)
+            best = min(best, *rivals, key=self._cost_with_window)
             best = yield from self._line(best, "width", 0.2, _CLEAR_GAIN / 3, self._cost_with_window)
             best = yield from self._line(best, "depth", 0.09, _CLEAR_GAIN / 3, self._cost_with_window)
         best = yield from self._line(best, "spread", 0.1, size_gain)
-        return (yield from self._line(best, "spherical", 0.12, 0 if pupil.aberrations[0] else _CLEAR_GAIN))
+        least_gain = 0 if pupil.aberrations[0] else _CLEAR_GAIN
+        return (yield from self._line(best, "spherical", 0.12, least_gain, _cost_with_aberration))
 
     def _find_window(self, start: Trial) -> Work[Trial]:
         """Haze may end sooner than a widefield cone does, as under a light sheet or a spinning disc."""
@@ -163,9 +176,11 @@ class Search:
         depth, width = (reach if reach < widest else math.inf for reach, widest in reaches)
         return replace(pupil, window=(depth, width))
 
-    def _scan(self, pupil: Pupil, name: str, distances: Iterable[float]) -> Work[Trial]:
-        pupils = [moved(pupil, name, distance) for distance in distances] if name in self._free else [pupil]
-        return min((yield from self._try(pupils)), key=_COST)
+    def _scan(
+        self, pupil: Pupil, name: str, distances: Iterable[float], cost: Callable[[Trial], float] = _COST
+    ) -> Work[Trial]:
+        pupils = [pupil, *(moved(pupil, name, distance) for distance in distances if name in self._free)]
+        return min((yield from self._try(pupils)), key=cost)
 
     def _line(
         self,

@@ -1,0 +1,99 @@
+"""Fitting the PSF to the image."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+import unblur
+from unblur.metrics import psnr
+
+SHAPE = (16, 32, 32)
+KNOWN = {"spacing": (0.25, 0.1, 0.1), "optics": {"numerical_aperture": 1.2, "wavelength": 520}}
+
+
+def points(shape=SHAPE, count=14):
+    scene = np.zeros(shape)
+    scene[tuple(np.random.default_rng(1).integers(4, side - 4, count) for side in shape)] = 1
+    return ndimage.gaussian_filter(scene, 0.7)
+
+
+def optical_psf(**options):
+    return unblur.estimate_psf(
+        points(), axes="ZYX", psf_from="optics", psf_size=(15, 31, 31), **KNOWN, **options
+    )
+
+
+def photographed(scene, psf, photons=500):
+    light = signal.fftconvolve(scene, psf, "same")
+    blurred = np.random.default_rng(0).poisson(light * photons / light.max() + 10)
+    return blurred, scene * photons / light.max() + 10
+
+
+def test_spherical_aberration_is_found_and_two_thirds_of_its_cost_regained():
+    spherical = -0.7
+    true_psf = optical_psf(aberrations=spherical)
+    blurred, sharp = photographed(points(), true_psf)
+    blind = unblur.deconvolve(blurred, axes="ZYX", **KNOWN)
+    assert blind.details["microscope"]["aberrations"] == pytest.approx([spherical, 0, 0, 0, 0, 0], abs=0.12)
+    nominal, true = (
+        psnr(unblur.deconvolve(blurred, psf=psf).image, sharp) for psf in (optical_psf(), true_psf)
+    )
+    assert psnr(blind.image, sharp) - nominal > 2 / 3 * (true - nominal) > 1
+
+
+def test_astigmatism_is_told_from_the_other_aberrations():
+    blurred, _ = photographed(points(), optical_psf(aberrations=(0, 0, 0.6)))
+    found = unblur.deconvolve(blurred, axes="ZYX", modality="widefield", **KNOWN).details["microscope"]
+    assert np.flatnonzero(found["aberrations"]).tolist() == [2]
+    assert 0.3 < found["aberrations"][2] < 0.7
+
+
+@pytest.mark.parametrize("modality", ["widefield", "confocal"])
+def test_with_no_optics_the_kind_is_found_and_the_details_repeat_the_result(modality):
+    blurred, sharp = photographed(points(), optical_psf(modality=modality))
+    blind = unblur.deconvolve(blurred, axes="ZYX")
+    assert blind.details["microscope"]["modality"] == modality
+    assert psnr(blind.image, sharp) > psnr(blurred, sharp) + 5
+    again = unblur.estimate_psf(blurred, axes="ZYX", **blind.details["microscope"])
+    np.testing.assert_allclose(again, blind.psf, atol=2e-3 * again.max())
+
+
+def test_one_plane_is_taken_only_with_optics_and_its_true_width_is_found():
+    scene, keywords = points((96, 96), 60), {"spacing": 0.06, "method": "microscope", "psf_from": "optics"}
+    blurred, sharp = photographed(scene, unblur.estimate_psf(scene, numerical_aperture=0.9, **keywords))
+    result = unblur.deconvolve(blurred, spacing=0.06, optics={"numerical_aperture": 1.3})
+    assert result.details["microscope"]["pupil_radius"] == pytest.approx(0.9 * 0.06 / 0.52, rel=0.2)
+    assert psnr(result.image, sharp) > psnr(blurred, sharp) + 3
+    observation = unblur.Observation(frames=[scene[None]], spacing=(0.06, 0.06))
+    assert unblur.methods()["microscope"].suitability(observation) == 0
+
+
+@pytest.mark.parametrize("kind", ["noise", "wall", "sharp"])
+def test_no_blur_is_invented(kind):
+    rng = np.random.default_rng(0)
+    scenes = {
+        "noise": 0,
+        "wall": np.linspace(0, 40, 32),
+        "sharp": np.kron(rng.random((4, 8, 8)) < 0.1, np.full((4, 4, 4), 500)),
+    }
+    image = rng.normal(100, 2, SHAPE) + scenes[kind]
+    result = unblur.deconvolve(image, axes="ZYX")
+    np.testing.assert_array_equal(result.image, image)
+    assert "No blur was found" in result.notes[0]
+
+
+@settings(max_examples=3)
+@given(shape=st.tuples(st.integers(1, 4), st.integers(8, 13), st.integers(8, 13)), offset=st.floats(-2, 2))
+def test_small_stacks_with_holes_give_finite_results(shape, offset):
+    stack = ndimage.gaussian_filter(np.random.default_rng(0).random(shape), 1.5) + offset
+    stack[0, :3] = np.nan
+    np.testing.assert_array_equal(np.isfinite(unblur.deconvolve(stack, axes="ZYX").image), np.isfinite(stack))
+
+
+def test_the_bars_are_restored_with_no_optics(data_folder):
+    blurred, sharp = (
+        unblur.io.read(data_folder / f"microscopy/bars/{n}.tif").data for n in ("blurred", "sharp")
+    )
+    assert np.corrcoef(unblur.deconvolve(blurred, axes="ZYX").image.ravel(), sharp.ravel())[0, 1] > 0.6

@@ -24,17 +24,22 @@ _DEPTH = 5
 _DARK = 0.1
 
 
+def exceeds_noise(misfit: float, frames: Array) -> bool:
+    """Whether the noise of grey `frames` cannot account for this misfit of the cross relation."""
+    visible = max(map(estimate_noise, frames))
+    return bool(misfit > max(_MISFIT_OVER_NOISE * visible, _VISIBLE_MISFIT * frames[0].std()))
+
+
 def misfit_note(frames: Array, misfit: float) -> str | None:
     """A warning if the PSFs leave more unexplained in grey `frames` than their noise can account for.
 
     If they leave so much that no result is worth the wait, it is raised.
     """
-    visible, deviation = max(map(estimate_noise, frames)), frames[0].std()
-    if misfit <= max(_MISFIT_OVER_NOISE * visible, _VISIBLE_MISFIT * deviation):
+    if not exceeds_noise(misfit, frames):
         return None
     cause = "No PSFs of this size turn one scene into these frames"
     cure = "Try a larger psf_size, or the burst method for hand-held photos."
-    if misfit > _HOPELESS_MISFIT * deviation:
+    if misfit > _HOPELESS_MISFIT * frames[0].std():
         raise UnblurError(f"{cause}. {cure}")
     return f"{cause} exactly, so the result cannot be trusted. {cure}"
 

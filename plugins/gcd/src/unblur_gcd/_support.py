@@ -8,6 +8,7 @@ import numpy as np
 from unblur import UnblurError
 from unblur.numerics import Array
 from unblur_gcd._cross_relation import CrossRelation, cross_relation, null_vector
+from unblur_gcd._doubts import exceeds_noise
 from unblur_gcd._progress import Shape, Work, within
 from unblur_gcd._size import halves_of, least_shape
 
@@ -106,17 +107,20 @@ def _require_room(frames: Array, shape: Shape) -> None:
 
 
 def _require_distinct_blurs(frames: Array, relation: CrossRelation) -> None:
-    psfs, _ = null_vector(relation)
+    psfs, noise = null_vector(relation)
     # Taps of both signs could hide any difference, by passing only what all frames lack.
     blurs = np.moveaxis(np.maximum(psfs, 0), 0, -1).ravel()
     misfit = math.sqrt(abs(blurs @ relation.matrix() @ blurs)) / blurs.sum() * math.sqrt(len(frames))
-    if misfit > _UNRELATED * math.sqrt(frames.var(axis=(2, 3)).mean()) or (psfs.sum(axis=(1, 2)) <= 0).any():
+    deviation = math.sqrt(frames.var(axis=(2, 3)).mean())
+    masses = np.abs(psfs).reshape(len(psfs), -1)
+    no_blurs = (masses.max(axis=1) > _ONE_TAP * masses.sum(axis=1)).all()
+    unexplained = no_blurs and exceeds_noise(noise, frames[:, 0])
+    if unexplained or misfit > _UNRELATED * deviation or (psfs.sum(axis=(1, 2)) <= 0).any():
         raise UnblurError(
             "The frames have no common factor: they show different scenes, have moved apart, or are mostly "
             "noise. Pass aligned frames of one scene, or use the burst method."
         )
-    masses = np.abs(psfs).reshape(len(psfs), -1)
-    if (masses.max(axis=1) > _ONE_TAP * masses.sum(axis=1)).all():
+    if no_blurs:
         raise UnblurError(
             "The frames are identical, or have the same blur as far as their noise shows. A blur that they "
             "share is a common factor and cannot be told from the scene. Pass frames with different blurs, "

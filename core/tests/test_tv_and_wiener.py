@@ -180,6 +180,14 @@ def test_handling_clipped_lights_removes_most_of_their_rings(method, shaken):
     assert handled < ignored / 2
 
 
+def test_a_light_is_not_left_smoother_than_it_came(shaken):
+    scene = shaken.sharp / 4
+    scene[60:90, 40:120:20] = 50_000
+    photo = ndimage.convolve(scene, shaken.psf).clip(0, 255).round()
+    restored = unblur.deconvolve(photo, psf=shaken.psf).image
+    assert np.quantile(restored[photo == 255], 0.05) > 240
+
+
 def test_the_white_of_a_page_is_no_highlight():
     page = np.full((120, 160), 255.0)
     page[30:90:9, 20:140] = page[30:90, 20:140:13] = 0

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from types import EllipsisType
 
 from unblur._interface import Step
 from unblur.numerics.threads import CORES
@@ -25,11 +26,11 @@ _SECONDS_A_STEP = 0.1
 class Block:
     """Indices into the last two axes."""
 
-    read: tuple[object, ...]
+    read: tuple[EllipsisType, slice, slice]
     """The part of the image to restore, margins included."""
-    keep: tuple[object, ...]
+    keep: tuple[EllipsisType, slice, slice]
     """The part of that to keep."""
-    write: tuple[object, ...]
+    write: tuple[EllipsisType, slice, slice]
     """Where in the image the kept part belongs."""
 
 

@@ -24,7 +24,7 @@ _CHANCE_EXCESS = 1.4
 # Misfit follows the scene's edges, so it does more harm than noise of the same power ...
 _MISFIT_HARM = 1.4
 # ... but smoothing more than for this much, in contrasts, costs more detail than it saves.
-_MOST_MISFIT = 0.03
+_MOST_MISFIT = 0.05
 # The misfit that a relative PSF error of 1 leaves in a typical scene, in contrasts times the PSF's norm.
 _MISFIT_OF_ERROR = 0.2
 # JPEG keeps colour more coarsely than brightness, and the eye forgives blurred colour more than fringes.

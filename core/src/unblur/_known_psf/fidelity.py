@@ -86,8 +86,8 @@ class Fidelity:
         scene = np.zeros_like(data) if pull is None else grid.forward(pull)
         stiffness = next(self._stiffnesses)
         coupling = min(_COUPLING * math.sqrt(stiffness), 1)
-        spectra = (spectrum.ravel() for spectrum in (data, scene, grid.transfer, self._penalty))
-        combine_spectra(*spectra, np.float32(stiffness / coupling))
+        balance = np.float32(stiffness / coupling)
+        combine_spectra(data.ravel(), scene.ravel(), grid.transfer.ravel(), self._penalty.ravel(), balance)
         self._target = grid.inverse(data)
         if self._state is None:
             self._state = (1 - RELAXATION) * as_stack(self._target)

@@ -24,6 +24,10 @@ _DARKEST_SHARE = 0.1
 _BIN = 3
 # Of patches of this many bins, that at this rank is quiet. In white noise it reads this share of the truth.
 _PATCH_SIDE, _QUIET_RANK, _QUIET_BIAS = 5, 0.03, 0.6
+# JPEG drops the finest detail, and leaves most of its error below the middle band. An image counts as
+# one between these two values of `_blockiness`; its middle noise is then taken to be this much higher.
+_JPEG_BLOCKINESS, _JPEG_EXCESS, _LEAST_JPEG_RATIO = (1.12, 1.25), 1.7, 2.0
+_JPEG_BLOCK, _FEWEST_JPEG_BLOCKS = 8, 16
 # The window rises over this share of each side.
 _TAPER = 0.25
 # It has holes with rims this soft, in pixels, if they leave at least this share of the region.
@@ -40,11 +44,27 @@ def measure_noise(observation: Observation, saturation: float) -> tuple[float, f
     assert psf is not None
     place = busiest_regions(image, _REGION[image.ndim])[0]
     region = image[place].astype(np.float64)
-    spoiled = (observation.planes[(slice(None), *place)] >= saturation).any(axis=0)
+    spoiled = observation.planes[(slice(None), *place)].max(axis=0) >= saturation
     if observation.valid is not None:
         spoiled |= ~observation.valid[place]
     middle, finest = _floors(region, psf, _window(spoiled))
-    return min(estimate_noise(image), finest[1]), min(max(_quiet_middle(region), middle[0]), middle[1])
+    fine_noise = min(estimate_noise(image), finest[1])
+    middle_noise = min(max(_quiet_middle(region), middle[0]), middle[1])
+    jpeg_noise = _JPEG_EXCESS * max(middle_noise, _LEAST_JPEG_RATIO * fine_noise)
+    return fine_noise, float(np.interp(_blockiness(region), _JPEG_BLOCKINESS, [middle_noise, jpeg_noise]))
+
+
+def _blockiness(image: Array) -> float:
+    """How much higher the steps are on the lines of some 8-pixel grid than between them, along both axes."""
+    if image.ndim > 2 or min(image.shape) < _FEWEST_JPEG_BLOCKS * _JPEG_BLOCK:
+        return 1.0
+    ratios = []
+    for lines in (image, image.T):
+        # Roots keep the scene's few strong edges from counting for much.
+        steps = np.sqrt(np.abs(np.diff(lines, 3, axis=0))).mean(axis=1)
+        phases = [np.median(steps[phase::_JPEG_BLOCK]) for phase in range(_JPEG_BLOCK)]
+        ratios.append(max(phases) / np.median(phases) if min(phases) > 0 else 1)
+    return float(min(ratios))
 
 
 def _quiet_middle(image: Array) -> float:

@@ -11,7 +11,7 @@ from unblur._known_psf import blocks
 from unblur._known_psf.degradation import Degradation, assume, measure_levels
 from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.fidelity import Grid, Plane
-from unblur._known_psf.trust import weigh_pixels
+from unblur._known_psf.trust import light_variance, restored_share, weigh_pixels
 from unblur.numerics import Array
 from unblur.numerics.borders import crop
 
@@ -42,17 +42,19 @@ def restore(
     parts = blocks.split(planes.shape[1:], psf.shape)
 
     @lru_cache(maxsize=blocks.THREADS)
-    def setting(part: int) -> tuple[Grid, Array | None]:
+    def setting(part: int) -> tuple[Grid, Array | None, Array | float]:
         samples = planes[parts[part].read]
         valid = None if observation.valid is None else observation.valid[parts[part].read]
-        return Grid(samples.shape[1:], psf), weigh_pixels(samples, valid, psf, levels, degradation.total)
+        variance = light_variance(samples, psf, levels)
+        applied = (1 - degradation.input_kept) * (1 if variance is None else restored_share(variance))
+        return Grid(samples.shape[1:], psf), weigh_pixels(valid, variance, degradation.total), applied
 
     def restore_plane(part: int, component: int) -> Iterator[None]:
         block, is_colour = parts[part], component > 0
         shares = (mixing[component] / levels.contrast).astype(planes.dtype)
         mixed = np.einsum("s,s...->...", shares, planes[block.read])
         if not is_colour or np.abs(mixed).max() > _NO_COLOUR:
-            grid, trust = setting(part)
+            grid, trust, applied = setting(part)
             # The solvers work in single precision, where an offset would drown the detail.
             offset = mixed.mean()
             plane = Plane(
@@ -64,7 +66,7 @@ def restore(
                 has_lights=levels.saturation <= 1,
             )
             scene = yield from solver(plane, degradation.of_colour() if is_colour else degradation)
-            mixed += (1 - degradation.input_kept) * (crop(scene, mixed.shape) - plane.blurred)
+            mixed += applied * (crop(scene, mixed.shape) - plane.blurred)
         restored[component][block.write] = mixed[block.keep]
 
     jobs = [restore_plane(part, component) for part in range(len(parts)) for component in range(len(planes))]

@@ -11,29 +11,40 @@ from unblur.numerics.psf import with_shape
 _CLIPPED_ERROR, _NEARBY_ERROR = 0.3, 0.4
 # JPEG leaves ripples in the blocks that a light touches.
 _RIPPLE_ERROR, _RIPPLE_WINDOW = 0.05, 15
+# At this error half of the input is kept; the change to it is spread over this many pixels.
+_HOPELESS_ERROR, _BLEND_WINDOW = 0.05, 5
 # The main taps hold this share of the PSF.
 _MAIN_SHARE = 0.7
 # Darkness beside white, in contrasts, that noise can explain, and that only a light can.
 _CHANCE_SHORTFALL, _FULL_SHORTFALL = 0.06, 0.2
 
 
-def weigh_pixels(
-    samples: Array, valid: Mask | None, psf: Array, levels: Levels, noise: float
-) -> Array | None:
-    """Each pixel's weight from 0 to 1: the share of `noise` in its variance. `None` is 1 everywhere."""
-    trust = None if valid is None else valid.astype(np.float32)
+def light_variance(samples: Array, psf: Array, levels: Levels) -> Array | None:
+    """The variance that clipped lights add to each pixel, in squared contrasts; `None` if there are none."""
     if samples.max() < levels.saturation:
-        return trust
+        return None
     # Only an odd PSF can be flipped about its origin.
     psf = with_shape(psf, [side | 1 for side in psf.shape])
     clipped = _clipped_lights(samples, psf, levels)
     if not clipped.any():
-        return trust
+        return None
     # A light is likely where most of the PSF, placed there, falls on clipped pixels.
     lights = fourier.convolve(clipped, np.flip(psf)) ** 2
     variance = _CLIPPED_ERROR**2 * clipped + _NEARBY_ERROR**2 * np.maximum(fourier.convolve(lights, psf), 0)
     variance += _RIPPLE_ERROR**2 * np.maximum(ndimage.uniform_filter(clipped, _RIPPLE_WINDOW), 0)
-    return np.asarray((1 if trust is None else trust) / (1 + variance / noise**2))
+    return np.asarray(variance)
+
+
+def weigh_pixels(valid: Mask | None, variance: Array | None, noise: float) -> Array | None:
+    """Each pixel's weight from 0 to 1: the share of `noise` in its variance. `None` is 1 everywhere."""
+    if variance is None:
+        return None if valid is None else valid.astype(np.float32)
+    return np.asarray((1 if valid is None else valid) / (1 + variance / noise**2))
+
+
+def restored_share(variance: Array) -> Array:
+    """How much of the solver's scene to use. At a light that is smoother than the input, so the input stays."""
+    return np.asarray(ndimage.uniform_filter(1 / (1 + variance / _HOPELESS_ERROR**2), _BLEND_WINDOW))
 
 
 def _clipped_lights(samples: Array, psf: Array, levels: Levels) -> Array:

@@ -75,7 +75,7 @@ def isnr(restored: Array, blurred: Array, sharp: Array) -> float:
 
 def blind(method: str, **keywords: Any) -> Restorer:
     return lambda blurred, _, count: (
-        unblur.deconvolve(blurred, **{"method": method, "levels": count} | keywords).image
+        unblur.deconvolve(blurred, method=method, **({"levels": count} | keywords)).image
     )
 
 
@@ -94,7 +94,7 @@ def optimum_fir(blurred: Array, sharp: Array, _: int, size: int) -> Array:
 
 def optimum_recursive(blurred: Array, sharp: Array, _: int, beta: float) -> Array:
     """The recursive paper's equations 12 and 13: the filter whose response is S_fg / S_gg."""
-    taps, shape = scatter(beta), np.add(sharp.shape, 4)
+    taps, shape = scatter(beta), [side + 4 for side in sharp.shape]
     noise = blurred - smeared(sharp, taps, None)
     # With the blur's tail put back, the convolution is circular and the border costs the bound nothing.
     whole = signal.convolve(sharp, taps) + np.pad(noise, (0, 4))
@@ -118,7 +118,7 @@ def fir_tables(data: Path) -> None:
             sharp = np.roll(sharp, (2, 2), (0, 1)) if taps is centred else sharp
             yield f"{isnr(restorer(blurred, sharp, count), blurred, sharp):.1f}"
 
-    rows = [
+    rows: list[list[Any]] = [
         ["Untouched input", *scores(untouched)],
         ["Printed", *FIR_PRINTED],
         ['`variant="paper"`', *scores(blind("cma-fir", variant="paper"))],

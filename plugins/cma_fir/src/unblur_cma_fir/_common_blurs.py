@@ -34,7 +34,7 @@ def common_blurs() -> list[list[Array]]:
 
 def best_guesses(image: Array, families: Sequence[Sequence[Array]]) -> list[tuple[Array, Array]]:
     """Each family's best PSF, with the image's interior sharpened by it: the best first, no two alike."""
-    shape = fourier.fast_shape(np.add(image.shape, MARGIN))
+    shape = fourier.fast_shape([side + MARGIN for side in image.shape])
     spectrum = fourier.forward(pad_smoothly(image.astype(np.float32), shape), shape)
 
     def trial(psf: Array) -> tuple[float, Array, Array]:

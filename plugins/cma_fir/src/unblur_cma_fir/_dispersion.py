@@ -28,7 +28,7 @@ def _update(rows: Array, taps: Array, step: float, passes: int) -> float:
             for tap in range(len(taps)):
                 output += taps[tap] * rows[pixel, tap]
             dispersion = output * output - np.float32(1)
-            cost += dispersion * dispersion
+            cost += float(dispersion * dispersion)
             change = np.float32(step) * dispersion * output
             for tap in range(len(taps)):
                 taps[tap] -= change * rows[pixel, tap]

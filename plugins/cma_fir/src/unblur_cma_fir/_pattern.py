@@ -49,7 +49,7 @@ class Pattern:
 
     def __init__(self, image: Array, blur: Blur) -> None:
         self.image, self.blur = image.astype(np.float32), blur
-        self._shape = fourier.fast_shape(np.add(image.shape, MARGIN))
+        self._shape = fourier.fast_shape([side + MARGIN for side in image.shape])
         self.canvas = pad_smoothly(self.image, self._shape)
         """The image, and after it the blurred pattern where the image has ended."""
         self.values = np.zeros_like(self.canvas)

@@ -34,8 +34,8 @@ _TRIAL_SWEEPS, _BRIEF_SWEEPS, _TRIAL_UPDATES = 8, 2, 2**15
 _CLEARLY_LOWER = 0.95
 # A larger filter must cut the rounding error to this part, or it has only fitted noise.
 _WORTH_GROWING, _WORTH_GROWING_FOR_PATTERN = 0.9, 0.97
-# A squared error of about one grey value in 255, as a part of the dispersion constant.
-_EXACT = 1e-4
+# A squared error of under half a grey value in 255, as a part of the dispersion constant.
+_EXACT = 1e-5
 # Under this error, rounding a filter's output to two levels makes no mistakes.
 _SAFE_TO_ROUND = 0.03
 _PATTERN_TRIALS = 3

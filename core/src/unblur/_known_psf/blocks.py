@@ -13,8 +13,8 @@ from unblur.numerics.threads import CORES
 
 # A block of about this many pixels keeps its transforms in the processor's cache.
 _BLOCK_PIXELS = 1_200_000
-# What an unknown border disturbs dies away within about a PSF's width and these few pixels.
-_EXTRA_MARGIN = 24
+# What an unknown border disturbs has faded after this many of the PSF's widths and these few pixels.
+_MARGIN_WIDTHS, _EXTRA_MARGIN = 1.5, 32
 # Blocks are at least this many margins wide, so that most of the work is kept.
 _MARGINS_A_BLOCK = 6
 # Each thread holds a block's working arrays, so their number bounds the memory.
@@ -44,7 +44,7 @@ def split(shape: Sequence[int], psf_shape: Sequence[int]) -> list[Block]:
 
 
 def _spans(side: int, psf_side: int, longest: float) -> list[tuple[slice, slice, slice]]:
-    margin = psf_side + _EXTRA_MARGIN
+    margin = int(_MARGIN_WIDTHS * psf_side) + _EXTRA_MARGIN
     count = math.ceil(side / max(longest, _MARGINS_A_BLOCK * margin))
     spans = []
     for start, stop in itertools.pairwise(side * index // count for index in range(count + 1)):

@@ -98,7 +98,9 @@ def _floors(region: Array, psf: Array, window: Array) -> list[tuple[float, float
     for low, high in (_MIDDLE_BAND, _FINEST_BAND):
         band = np.flatnonzero((slopes > low) & (slopes <= high))
         band = band[:: len(band) // _MOST_FREQUENCIES + 1]
-        bounds.append(_floor_bounds(seen.flat[band], passed.flat[band] / slopes.flat[band]))
+        least, greatest = _floor_bounds(seen.flat[band], passed.flat[band] / slopes.flat[band])
+        # The spectrum of stars or beads is flat, and its excess over that of edges is no floor.
+        bounds.append((min(least, _floor_bounds(seen.flat[band], passed.flat[band])[0]), greatest))
     return bounds
 
 

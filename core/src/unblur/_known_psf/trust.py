@@ -43,7 +43,7 @@ def weigh_pixels(valid: Mask | None, variance: Array | None, noise: float) -> Ar
 
 
 def restored_share(variance: Array) -> Array:
-    """How much of the solver's scene to use. At a light that is smoother than the input, so the input stays."""
+    """How much of the solver's scene to use. At a light it is smoother than the input, so none."""
     return np.asarray(ndimage.uniform_filter(1 / (1 + variance / _HOPELESS_ERROR**2), _BLEND_WINDOW))
 
 

@@ -21,14 +21,17 @@ _MARGIN_SHARE, _LEAST_MARGIN = 0.5, 6
 _ROUNDS_BEFORE_BACKGROUND = 3
 # Dark pixels are weighted as if they held this many times the noise, or this share of the range, in light.
 _PEDESTAL, _LEAST_PEDESTAL = 3, 0.02
+# Light up to this many times the noise above the darkest place is background.
+_FLOOR = 2
 # No model is trusted to be more exact than this share of the range.
 _LEAST_NOISE = 3e-3
 _HIDDEN_SHARE = 0.1
 # The hidden pixels' share of the misfit. Alone they favour too wide a PSF, and the others too narrow a one.
 _HIDDEN_WEIGHT = 0.6
-# What describing the object costs, beside describing the residual. Pupils of one kind differ enough in
-# misfit, and more weight would widen them. Between kinds, the one with less haze always fits better.
-_OBJECT_WEIGHT, _OBJECT_WEIGHT_BETWEEN_KINDS = 0.3, 1.5
+# What describing the object costs, beside describing the residual. Widefield pupils differ enough in misfit,
+# and more weight would widen them. A pinhole hides the cone and rings that tell pupils apart. And between
+# kinds, the one with less haze always fits better.
+_WIDEFIELD_WEIGHT, _CONFOCAL_WEIGHT, _WEIGHT_BETWEEN_KINDS = 0.3, 0.6, 1.5
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,12 @@ class Trial:
 
     @property
     def cost(self) -> float:
-        return self.misfit + _OBJECT_WEIGHT * self.description
+        weight = _WIDEFIELD_WEIGHT if self.pupil.pinhole is None else _CONFOCAL_WEIGHT
+        return self.misfit + weight * self.description
 
     @property
     def cost_between_kinds(self) -> float:
-        return self.misfit + _OBJECT_WEIGHT_BETWEEN_KINDS * self.description
+        return self.misfit + _WEIGHT_BETWEEN_KINDS * self.description
 
 
 def _block_means(image: Array, block: tuple[int, ...]) -> Array:
@@ -84,7 +88,8 @@ class Likelihood:
         margins = np.maximum(np.multiply(image.shape, _MARGIN_SHARE), _LEAST_MARGIN)
         self._grid = fourier.fast_shape(image.shape + margins)
         self._light = image - ndimage.uniform_filter(image, (1, 8, 8)[-image.ndim :]).min()
-        self._pedestal = max(_PEDESTAL * estimate_noise(image), _LEAST_PEDESTAL)
+        self._noise = estimate_noise(image)
+        self._pedestal = max(_PEDESTAL * self._noise, _LEAST_PEDESTAL)
 
         hidden = np.random.default_rng(seed).random(image.shape) < _HIDDEN_SHARE
         self._shown = (valid & ~hidden).astype(np.float32)
@@ -128,4 +133,6 @@ class Likelihood:
                 background = min((background + float(np.average(residual, weights=self._weights))) / 2, 0)
             excess = self._shown * (residual - background) / (np.abs(model) + self._pedestal)
             momentum.advance(scene, velocity, filtered(excess, mirrored), number)
-        return crop(scene, shape), self._light - background - crop(filtered(scene, transfer), shape)
+        # The darkest place is darker than the background by chance. What that leaves is no part of the object.
+        light = np.maximum(crop(scene, shape) + background - _FLOOR * self._noise, 0)
+        return light, self._light - background - crop(filtered(scene, transfer), shape)

@@ -93,6 +93,8 @@ def read_optics(observation: unblur.Observation, options: MicroscopeOptions) -> 
     unset = {"radius": options.pupil_radius is None}
     if ndim == 3:  # One plane shows the width of the PSF, and little else.
         unset |= {"spread": options.spread is None, "sine": not (options.sine or aperture or options.spread)}
+        unset["waist"] = unset["radius"] and unset["spread"]
+        unset["pinhole"] = options.airy_units is None and "pinhole" not in observation.optics
         unset |= dict.fromkeys(ABERRATIONS, options.aberrations is None)
         unset |= dict.fromkeys(("depth", "width"), options.spread is None)
     free = frozenset(name for name, is_unset in unset.items() if is_unset)

@@ -20,7 +20,7 @@ Work: TypeAlias = Generator[Trial, None, T]
 
 # The limits of the search. They take in every objective, from ten times oversampled to heavily binned.
 _RADII, _SPREADS, _SINES = (SMALLEST_RADIUS, LARGEST_RADIUS), (0.1, 20.0), (0.3, 0.97)
-_LARGEST_ABERRATION = 2.5
+_PINHOLES, _LARGEST_ABERRATION = (0.0, 3.0), 2.5
 _LEAST_WINDOW = 5
 # Accelerated rounds in a trial, while searching and at the end.
 _QUICK_ROUNDS, _FINE_ROUNDS = 22, 48
@@ -54,7 +54,7 @@ _COST = attrgetter("cost")
 
 
 def _cost_with_aberration(trial: Trial) -> float:
-    """A pinhole hides the rings that give an aberration away, so there the object has to tell."""
+    """Behind a pinhole an aberration hardly shows in the misfit, so there the object has to tell."""
     cost = trial.cost if trial.pupil.pinhole is None else trial.cost_between_kinds
     return cost + _ASYMMETRY_TAX * sum(term**2 for term in trial.pupil.aberrations[1:])
 
@@ -77,8 +77,13 @@ def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
 
     if name == "radius":
         return replace(pupil, radius=within(pupil.radius * math.exp(distance), _RADII))
+    if name == "waist":  # The radius, at the same length along Z.
+        radius = moved(pupil, "radius", distance).radius
+        return replace(pupil, radius=radius, spread=within(pupil.spread * pupil.radius / radius, _SPREADS))
     if name == "spread":
         return replace(pupil, spread=within(pupil.spread * math.exp(distance), _SPREADS))
+    if name == "pinhole":
+        return replace(pupil, pinhole=within((pupil.pinhole or 0) + distance, _PINHOLES))
     if name == "sine":
         sine = within(pupil.sine + distance, _SINES)
         same_cone = math.sqrt((1 - (_TYPICAL_RAY * sine) ** 2) / (1 - (_TYPICAL_RAY * pupil.sine) ** 2))
@@ -111,6 +116,9 @@ class Search:
         size_gain = 0 if is_guess else _CLEAR_SIZE_GAIN
         rivals = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
         best = _likelier_kind(rivals)
+        if is_guess and best.pupil.pinhole is not None:
+            best = yield from self._line(best, "pinhole", 0.5, _CLEAR_GAIN)
+            best = yield from self._line(best, "radius", 0.2)
         best = yield from self._line(best, "sine", 0.1, _CLEAR_SIZE_GAIN)
         for name in ABERRATIONS[1:]:
             best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, _cost_with_aberration)
@@ -119,11 +127,15 @@ class Search:
     def _find_sizes(self, pupil: Pupil) -> Work[Trial]:
         best = yield from self._scan(pupil, "spread", (-1.5, -0.75, 0.75, 1.5))
         best = yield from self._line(best, "spread", 0.3)
-        return (yield from self._line(best, "radius", 0.5))
+        return (yield from self._line(best, self._width_of(pupil), 0.4))
+
+    def _width_of(self, pupil: Pupil) -> str:
+        """The parameter that widens the spot and keeps what else is plain to see: its cone, or its length."""
+        return "waist" if pupil.pinhole is not None and "waist" in self._free else "radius"
 
     def _outline(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
         """Fit what matters most, after which widefield and confocal can be compared."""
-        best = yield from self._scan(pupil, "spherical", (-0.5, 0.5), _cost_with_aberration)
+        best = yield from self._scan(pupil, "spherical", (-0.5, 0.5))
         if pupil.pinhole is None:
             best = yield from self._find_window(best)
         best = yield from self._line(best, "spherical", 0.25, 0, _cost_with_aberration)
@@ -132,7 +144,8 @@ class Search:
             best = plain
         if not size_gain:
             best = yield from self._line(best, "spread", 0.15)
-        return (yield from self._line(best, "radius", 0.2, size_gain / 2))
+            return (yield from self._line(best, self._width_of(pupil), 0.2))
+        return (yield from self._line(best, "radius", 0.2, size_gain))
 
     def _polish(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
         """A wide PSF needs more rounds to show its worth, so quick trials find a little too little blur."""
@@ -176,11 +189,9 @@ class Search:
         depth, width = (reach if reach < widest else math.inf for reach, widest in reaches)
         return replace(pupil, window=(depth, width))
 
-    def _scan(
-        self, pupil: Pupil, name: str, distances: Iterable[float], cost: Callable[[Trial], float] = _COST
-    ) -> Work[Trial]:
+    def _scan(self, pupil: Pupil, name: str, distances: Iterable[float]) -> Work[Trial]:
         pupils = [pupil, *(moved(pupil, name, distance) for distance in distances if name in self._free)]
-        return min((yield from self._try(pupils)), key=cost)
+        return min((yield from self._try(pupils)), key=_COST)
 
     def _line(
         self,

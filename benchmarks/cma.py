@@ -51,9 +51,8 @@ def on_levels(data: Path, name: str, count: int) -> Array:
     return 2 * np.floor(count * (ranks - 0.5) / image.size) + 1 - count
 
 
-def scatter(beta: float, normalised: bool = False) -> Array:
-    taps = (1 + np.sum(np.indices((5, 5)) ** 2, axis=0) / beta**2) ** -1.5
-    return taps / taps.sum() if normalised else taps
+def scatter(beta: float) -> Array:
+    return np.asarray((1 + np.sum(np.indices((5, 5)) ** 2, axis=0) / beta**2) ** -1.5)
 
 
 def smeared(sharp: Array, taps: Array, snr: float | None) -> Array:
@@ -74,9 +73,11 @@ def isnr(restored: Array, blurred: Array, sharp: Array) -> float:
 
 
 def blind(method: str, **keywords: Any) -> Restorer:
-    return lambda blurred, _, count: (
-        unblur.deconvolve(blurred, method=method, **({"levels": count} | keywords)).image
-    )
+    def restore(blurred: Array, _: Array, count: int) -> Array:
+        given: dict[str, Any] = {"levels": count} | keywords
+        return np.asarray(unblur.deconvolve(blurred, method=method, **given).image)
+
+    return restore
 
 
 def optimum_fir(blurred: Array, sharp: Array, _: int, size: int) -> Array:
@@ -208,7 +209,7 @@ def recursive_tables(data: Path) -> None:
 
 
 def speed_tables(data: Path) -> None:
-    lena = smeared(on_levels(data, "lena", 4), scatter(2, normalised=True), 70)
+    lena = smeared(on_levels(data, "lena", 4), scatter(2) / scatter(2).sum(), 70)
     qr, _ = code(psf_models.gaussian(2), 4, 512)
 
     def seconds(image: Array, **keywords: Any) -> float:

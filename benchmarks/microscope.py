@@ -78,7 +78,6 @@ def aberration_row(draw: Callable[[np.random.Generator], Array], spherical: floa
     )
     blind = unblur.deconvolve(blurred, axes="ZYX", spacing=SPACING, optics=OPTICS)
     score, found = psnr(blind.image, sharp), blind.details["microscope"]["aberrations"][0]
-    print(blind.details, flush=True)
     scores = [f"{value:.1f}" for value in (nominal, score, true)]
     return [
         draw.__name__,

@@ -1,10 +1,9 @@
-"""Speed and memory of richardson-lucy, beside scikit-image and DIPlib. Run it on an idle machine."""
+"""Quality, memory and speed of richardson-lucy, beside scikit-image and DIPlib. Time it on an idle machine."""
 
-import argparse
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import diplib
 import numpy as np
@@ -12,11 +11,14 @@ from scipy import fft, ndimage
 from skimage.restoration import richardson_lucy
 
 import unblur
-from benchmarks.harness import seconds, write_table
+from benchmarks.harness import parser, seconds, write_table
 from unblur.numerics import Array, fourier
 
+PAGE = "methods/richardson-lucy.md"
 PSF_SIDE = 31
 PEER_ROUNDS = 100
+# The quality table shows that this many of our rounds are as good as the peer's.
+ROUNDS_TO_MATCH = 20
 PHOTONS = 10_000
 
 
@@ -41,58 +43,100 @@ def lopsided_psf(ndim: int) -> Array:
     return 0.8 * core / core.sum() + 0.2 * halo / halo.sum()
 
 
-def once(work: Callable[[], Array]) -> tuple[Array, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def four_ffts(shape: tuple[int, ...]) -> float:
     padded = np.ones(fourier.fast_shape([side + PSF_SIDE - 1 for side in shape]), np.float32)
     return 2 * seconds(lambda: fft.irfftn(fft.rfftn(padded, workers=2), padded.shape, workers=2), 7)
 
 
-def measure(sharp: Array, rng: np.random.Generator) -> dict[str, str]:
-    psf = lopsided_psf(sharp.ndim)
-    blurred = (rng.poisson(fourier.convolve(sharp, psf).clip(0) * PHOTONS) / PHOTONS).astype(np.float32)
-    inner = tuple(slice(min(2 * PSF_SIDE, side // 3), -min(2 * PSF_SIDE, side // 3)) for side in sharp.shape)
+class Case:
+    """A scene under a PSF 31 wide and photon noise, scored away from its borders."""
 
-    def psnr(image: Array) -> float:
-        return float(-10 * np.log10(np.mean((image[inner] - sharp[inner]) ** 2)))
+    def __init__(self, sharp: Array, rng: np.random.Generator) -> None:
+        self.sharp, self.psf = sharp, lopsided_psf(sharp.ndim)
+        light = fourier.convolve(sharp, self.psf).clip(0)
+        self.blurred = (rng.poisson(light * PHOTONS) / PHOTONS).astype(np.float32)
 
-    def ours(rounds: int | None) -> Array:
-        return unblur.deconvolve(blurred, psf=psf, method="richardson-lucy", num_iter=rounds).image
+    def psnr(self, image: Array) -> float:
+        inner = tuple(
+            slice(margin, -margin) for margin in np.minimum(2 * PSF_SIDE, np.array(image.shape) // 3)
+        )
+        return float(-10 * np.log10(np.mean((image[inner] - self.sharp[inner]) ** 2)))
 
-    peer, peer_time = once(lambda: richardson_lucy(blurred, psf, PEER_ROUNDS, clip=False))
-    dip, dip_time = once(lambda: np.asarray(diplib.RichardsonLucy(blurred, psf, 0, PEER_ROUNDS, {"pad"})))
-    rounds = next(count for count in range(1, PEER_ROUNDS) if psnr(ours(count)) >= psnr(peer))
-    our_time = seconds(partial(ours, rounds))
-    round_time = (seconds(partial(ours, rounds + 20)) - our_time) / 20
-    automatic, automatic_time = once(partial(ours, None))
-    return {
-        "scikit-image, 100 rounds": f"{psnr(peer):.2f} dB in {peer_time:.1f} s",
-        "DIPlib, 100 rounds, padded": f"{psnr(dip):.2f} dB in {dip_time:.1f} s",
-        "`richardson-lucy`, to scikit-image's PSNR": f"{rounds} rounds in {our_time:.2f} s",
-        "Times sooner than scikit-image": f"{peer_time / our_time:.1f}",
-        "`richardson-lucy`, nothing set": f"{psnr(automatic):.2f} dB in {automatic_time:.1f} s",
-        "One round over its four FFTs": f"{round_time / four_ffts(sharp.shape):.2f}",
-        "Peak memory over the input": f"{peak_bytes(partial(ours, None)) / blurred.nbytes:.1f}",
+    def ours(self, rounds: int | None) -> Array:
+        return unblur.deconvolve(self.blurred, psf=self.psf, method="richardson-lucy", num_iter=rounds).image
+
+    def scikit_image(self, rounds: int) -> Array:
+        return np.asarray(richardson_lucy(self.blurred, self.psf, rounds, clip=False))
+
+    def diplib(self, rounds: int) -> Array:
+        return np.asarray(diplib.RichardsonLucy(self.blurred, self.psf, 0, rounds, {"pad"}))
+
+
+def time_of_rounds(work: Callable[[int], Array], few: int, many: int, repeats: int) -> tuple[float, float]:
+    """The seconds for `few` rounds, and for each round more."""
+    first, second = (seconds(partial(work, rounds), repeats) for rounds in (few, many))
+    return first, (second - first) / (many - few)
+
+
+def quality_column(case: Case) -> dict[str, str]:
+    goal = case.psnr(case.scikit_image(PEER_ROUNDS))
+    scores = ((rounds, case.psnr(case.ours(rounds))) for rounds in (ROUNDS_TO_MATCH - 3, ROUNDS_TO_MATCH))
+    column = {f"scikit-image, {PEER_ROUNDS} rounds": f"{goal:.2f} dB"}
+    column |= {f"`richardson-lucy`, {rounds} rounds": f"{score:.2f} dB" for rounds, score in scores}
+    tracemalloc.start()
+    automatic = case.ours(None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    column["`richardson-lucy`, nothing set"] = f"{case.psnr(automatic):.2f} dB"
+    return column | {"Its peak memory over the float32 input": f"{peak / case.blurred.nbytes:.1f}"}
+
+
+def speed_column(case: Case) -> dict[str, str]:
+    """The peers' rounds all cost the same, so a few are timed and the rest counted."""
+    ours, our_round = time_of_rounds(case.ours, 2, ROUNDS_TO_MATCH, 2)
+    ours += (ROUNDS_TO_MATCH - 2) * our_round
+    column = {"One round over its four FFTs on two workers": f"{our_round / four_ffts(case.sharp.shape):.2f}"}
+    column[f"`richardson-lucy`, {ROUNDS_TO_MATCH} rounds"] = f"{ours:.1f} s"
+    for name, peer in (("scikit-image", case.scikit_image), ("DIPlib, padded", case.diplib)):
+        first, each = time_of_rounds(peer, 1, 4, 1)
+        total = first + (PEER_ROUNDS - 1) * each
+        column[f"{name}, {PEER_ROUNDS} rounds"] = f"{total:.0f} s, {total / ours:.0f} times as long"
+    return column
+
+
+def large_table(name: str, column: Callable[[Case], dict[str, str]]) -> None:
+    rng = np.random.default_rng(0)
+    flat, stack = column(Case(photo((2048, 2048), rng), rng)), column(Case(blobs((64, 256, 256), rng), rng))
+    write_table(PAGE, name, ["", "2048x2048", "64x256x256"], [(row, flat[row], stack[row]) for row in flat])
+
+
+def bars_table(data: Path) -> None:
+    folder = data / "microscopy" / "bars"
+    blurred, psf, sharp = (
+        unblur.io.read(folder / f"{name}.tif").data for name in ("blurred", "psf", "sharp")
+    )
+    psf = psf / psf.sum()
+    images = {
+        "Input": blurred,
+        f"scikit-image, {PEER_ROUNDS} rounds": richardson_lucy(blurred, psf, PEER_ROUNDS, clip=False),
+        f"DIPlib, padded, {PEER_ROUNDS} rounds": diplib.RichardsonLucy(blurred, psf, 0, PEER_ROUNDS, {"pad"}),
+        "`richardson-lucy`, nothing set": unblur.deconvolve(blurred, psf=psf).image,
     }
+    rows = [
+        (name, f"{np.corrcoef(np.ravel(image), sharp.ravel())[0, 1]:.3f}") for name, image in images.items()
+    ]
+    write_table(PAGE, "bars", ["", "Correlation with the truth"], rows)
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_known_args()
-    rng = np.random.default_rng(0)
-    flat, stack = measure(photo((2048, 2048), rng), rng), measure(blobs((64, 256, 256), rng), rng)
-    rows = [(name, flat[name], stack[name]) for name in flat]
-    write_table("methods/richardson-lucy.md", "speed", ["", "2048x2048", "64x256x256"], rows)
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", choices=("bars", "quality", "speed"), help="make this table alone")
+    asked = arguments.parse_args()
+    if asked.only in (None, "bars"):
+        bars_table(asked.data)
+    for name, column in (("quality", quality_column), ("speed", speed_column)):
+        if asked.only in (None, name):
+            large_table(name, column)
 
 
 if __name__ == "__main__":

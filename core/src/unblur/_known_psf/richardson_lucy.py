@@ -31,7 +31,7 @@ class RichardsonLucyOptions(Options):
         None,
         ge=1,
         le=10_000,
-        description="Accelerated rounds: 16 go as far as 100 plain ones. Found by a trial if not set.",
+        description="Accelerated rounds: 20 go further than 100 plain ones. Found by a trial if not set.",
     )
     background: float | None = pydantic.Field(
         None,

@@ -50,6 +50,11 @@ class Trial:
         return self.misfit + weight * self.description
 
     @property
+    def cautious_cost(self) -> float:
+        """Too wide a PSF turns small bodies into spikes, and does more harm than too narrow a one."""
+        return self.misfit + _WIDEFIELD_WEIGHT * self.description
+
+    @property
     def cost_between_kinds(self) -> float:
         return self.misfit + _WEIGHT_BETWEEN_KINDS * self.description
 

@@ -20,7 +20,7 @@ Work: TypeAlias = Generator[Trial, None, T]
 
 # The limits of the search. They take in every objective, from ten times oversampled to heavily binned.
 _RADII, _SPREADS, _SINES = (SMALLEST_RADIUS, LARGEST_RADIUS), (0.1, 20.0), (0.3, 0.97)
-_PINHOLES, _LARGEST_ABERRATION = (0.0, 3.0), 2.5
+_LARGEST_ABERRATION = 2.5
 _LEAST_WINDOW = 5
 # Accelerated rounds in a trial, while searching and at the end.
 _QUICK_ROUNDS, _FINE_ROUNDS = 22, 48
@@ -42,7 +42,9 @@ _WINDOW_SLACK = 1.1
 _WINDOWS, _WIDEST_WINDOW = ((15, 15), (15, 33), (10, 15)), (22, 33)
 # A confocal PSF fits a widefield stack closely, by leaving all the haze in the object. It pays this much for
 # each factor of e by which its object takes longer to describe than this many times the widefield one.
-_HAZE_TAX, _HAZE_RATIO = 1.5, 2.2
+_HAZE_TAX, _HAZE_RATIO = 1.0, 2.2
+# Closing the pinhole narrows the PSF about as much as this step of the radius widens it.
+_CLOSED_PINHOLE_STEP = -0.45
 # No lens is sharper than its aperture allows, but the stated wavelength may be a little off.
 _SHARPEST = 1.1
 # The ray at this share of the pupil's radius sets how wide the cone looks.
@@ -50,7 +52,7 @@ _TYPICAL_RAY = 0.8
 # Binning leaves at least this many planes and pixels.
 _FEWEST_BINS = (12, 32)
 
-_COST = attrgetter("cost")
+_COST, _CAUTIOUS_COST = attrgetter("cost"), attrgetter("cautious_cost")
 
 
 def _cost_with_aberration(trial: Trial) -> float:
@@ -82,8 +84,6 @@ def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
         return replace(pupil, radius=radius, spread=within(pupil.spread * pupil.radius / radius, _SPREADS))
     if name == "spread":
         return replace(pupil, spread=within(pupil.spread * math.exp(distance), _SPREADS))
-    if name == "pinhole":
-        return replace(pupil, pinhole=within((pupil.pinhole or 0) + distance, _PINHOLES))
     if name == "sine":
         sine = within(pupil.sine + distance, _SINES)
         same_cone = math.sqrt((1 - (_TYPICAL_RAY * sine) ** 2) / (1 - (_TYPICAL_RAY * pupil.sine) ** 2))
@@ -117,8 +117,7 @@ class Search:
         rivals = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
         best = _likelier_kind(rivals)
         if is_guess and best.pupil.pinhole is not None:
-            best = yield from self._line(best, "pinhole", 0.5, _CLEAR_GAIN)
-            best = yield from self._line(best, "radius", 0.2)
+            best = yield from self._refine_confocal(best)
         best = yield from self._line(best, "sine", 0.1, _CLEAR_SIZE_GAIN)
         for name in ABERRATIONS[1:]:
             best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, _cost_with_aberration)
@@ -147,6 +146,13 @@ class Search:
             return (yield from self._line(best, self._width_of(pupil), 0.2))
         return (yield from self._line(best, "radius", 0.2, size_gain))
 
+    def _refine_confocal(self, best: Trial) -> Work[Trial]:
+        """Try a closed pinhole, whose PSF has no tails, and settle on a width that errs on the narrow side."""
+        if {"pinhole", "radius"} <= self._free:
+            closed = moved(replace(best.pupil, pinhole=0.0), "radius", _CLOSED_PINHOLE_STEP)
+            best = min(best, *(yield from self._try([closed], best)), key=_COST)
+        return (yield from self._line(best, self._width_of(best.pupil), 0.15, 0, _CAUTIOUS_COST))
+
     def _polish(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
         """A wide PSF needs more rounds to show its worth, so quick trials find a little too little blur."""
         if self._free.isdisjoint({"spherical", "spread"}):
@@ -160,7 +166,7 @@ class Search:
             best = min(best, *rivals, key=self._cost_with_window)
             best = yield from self._line(best, "width", 0.2, _CLEAR_GAIN / 3, self._cost_with_window)
             best = yield from self._line(best, "depth", 0.09, _CLEAR_GAIN / 3, self._cost_with_window)
-        best = yield from self._line(best, "spread", 0.1, size_gain)
+        best = yield from self._line(best, "spread", 0.1, size_gain, _CAUTIOUS_COST)
         least_gain = 0 if pupil.aberrations[0] else _CLEAR_GAIN
         return (yield from self._line(best, "spherical", 0.12, least_gain, _cost_with_aberration))
 

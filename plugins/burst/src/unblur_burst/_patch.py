@@ -32,7 +32,7 @@ class Patch:
         sides = np.minimum(int(np.clip(_PSFS_WIDE * wanted + 1, *_PATCH_RANGE)), grey.shape)
         insets = np.minimum(np.multiply(_INSET, grey.shape), (grey.shape - sides) // 2).astype(int)
         inner = tuple(slice(inset, side - inset) for inset, side in zip(insets, grey.shape, strict=True))
-        (region,) = busiest_regions(grey[inner], sides)
+        (region,) = busiest_regions(grey[inner], sides.tolist())
         self.rows, self.columns = (
             np.arange(span.start, span.stop) + inset for span, inset in zip(region, insets, strict=True)
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from unblur import Step
 from unblur.numerics import Array, fourier
-from unblur.numerics.psf import identity, normalise
+from unblur.numerics.psf import identity, normalise, recentre
 
 _ROUNDS = 40
 # Steps of a PSF's fit from no blur, and from the last round's answer.
@@ -64,7 +64,9 @@ def find_residual(merged: Array, frames: Array, side: int) -> Generator[Step, No
         previous, scene = scene, (matched + _DAMPING * start) / (passed + _DAMPING)
         yield Step(done=number / _ROUNDS)
     psf = _without_faint_taps(_fit_psfs(scene, start[None], point, shape, _FIRST_STEPS)[0])
-    return Residual(_kernel_between(start, scene * fourier.transfer_function(psf, shape), shape, side), psf)
+    correction = _kernel_between(start, scene * fourier.transfer_function(psf, shape), shape, side)
+    # The scene and the PSFs can drift apart together. A centred PSF leaves the result on the first frame.
+    return Residual(correction, recentre(psf))
 
 
 def _edge_spectra(images: Array) -> Array:

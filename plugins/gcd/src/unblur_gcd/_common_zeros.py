@@ -19,6 +19,8 @@ _REGION = (768, 768)
 # Shorter lags show the scene's own spectrum; longer ones than this part of the side, the window's.
 _SHORTEST = 4
 _LONGEST = 1 / 4
+# A caller's size may be short by this many pixels.
+_SLACK = 3
 # The peak is sought after smoothing by this many pixels, which leaves out the noisy high frequencies.
 _SMOOTHING = 1.0
 # It must be this many times the cepstrum's usual size at its distance, which is large all round for
@@ -38,14 +40,15 @@ def straight_motion(image: Array, largest: Shape | None) -> Array | None:
     cepstrum = fourier.inverse(np.log(power + np.finfo(float).eps * power.max()), part.shape)
     down, across = np.meshgrid(*(np.fft.fftfreq(side, 1 / side) for side in part.shape), indexing="ij")
     distance = np.hypot(down, across)
-    reach = np.minimum(np.multiply(part.shape, _LONGEST), np.add(largest or part.shape, 1))
-    allowed = (distance >= _SHORTEST) & (np.abs(down) <= reach[0]) & (np.abs(across) <= reach[1])
+    lags = np.abs(np.stack([down, across], axis=-1))
+    possible = (distance >= _SHORTEST) & (lags <= np.multiply(part.shape, _LONGEST)).all(axis=-1)
+    allowed = possible & (lags <= np.add(largest or part.shape, _SLACK)).all(axis=-1)
     if not allowed.any():
         return None
     smooth = ndimage.gaussian_filter(cepstrum, _SMOOTHING, mode="wrap")
     rough = np.unravel_index(np.where(allowed, smooth, np.inf).argmin(), part.shape)
     ring = np.median(np.abs(smooth[np.abs(distance - distance[rough]) < 1]))
-    if -smooth[rough] < max(_ABOVE_RING * ring, _ABOVE_NOISE * np.median(np.abs(smooth[allowed]))):
+    if -smooth[rough] < max(_ABOVE_RING * ring, _ABOVE_NOISE * np.median(np.abs(smooth[possible]))):
         return None
     # Smoothing mixes in the positive lags before the peak, which pushes it outwards.
     near = allowed & (np.hypot(down - down[rough], across - across[rough]) <= 2 * _SMOOTHING)

@@ -86,7 +86,7 @@ def _telling_part(observation: Observation) -> tuple[Array, Array]:
     """The principal colours, and in them the busiest region of the frames, ``(frames, colours, Y, X)``."""
     side = max(math.isqrt(_REGION_PIXELS // len(observation.frames)), _LEAST_REGION_SIDE)
     sides = np.maximum(side, np.multiply(_REGION_OVER_PSF, observation.psf_size or (0, 0)))
-    (region,) = busiest_regions(observation.grey, sides)
+    (region,) = busiest_regions(observation.grey, sides.tolist())
     part = np.array([frame[:, *region].astype(float) for frame in observation.frames])
     if (np.ptp(part, axis=(2, 3)).max(axis=1) == 0).any():
         raise UnblurError("One of the frames is blank where the first shows the scene. Leave it out.")

@@ -9,7 +9,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, optimize
 
 from unblur.numerics import Array, fourier
 from unblur_gcd._progress import Shape, Work, within
@@ -29,6 +29,8 @@ _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
 _MARGIN_WORK = 1.5e6
 _MARGIN_STEPS = (4, 20)
 _ACTIVE_SET_ROUNDS = 5
+# Where those do not settle, a solver that frees one tap at a time is sure, and affordable up to this size.
+_MOST_TAPS_IN_TURN = 500
 # Added to the curvature, as a fraction of its mean, for directions of which the frames say nothing.
 _RIDGE = 1e-11
 # Photographs have slopes from 1 to 2, and white noise has 0.
@@ -170,6 +172,8 @@ def _toeplitz(response: Array, size: Shape, shape: Shape) -> Array:
 def _non_negative_minimum(curvature: Array, slope: Array, taps: Array) -> Work[Array]:
     """The minimum of a quadratic about `taps` over non-negative taps, by a few rounds of an active set."""
     curvature[np.diag_indices_from(curvature)] += _RIDGE * curvature.diagonal().mean() + np.finfo(float).tiny
+    # The taps' sum only trades against the scene's scale. Left free, a step could shrink all taps to zero.
+    curvature += curvature.diagonal().mean()
     wanted = curvature @ taps - slope
     free = (taps > 0) | (slope < 0)
     for _ in range(_ACTIVE_SET_ROUNDS):
@@ -178,6 +182,12 @@ def _non_negative_minimum(curvature: Array, slope: Array, taps: Array) -> Work[A
         best[free] = linalg.cho_solve(factor, wanted[free], check_finite=False)
         yield 0.0
         was_free, free = free, (best > 0) | (~free & (curvature @ best < wanted))
-        if np.array_equal(free, was_free) or not free.any():
+        if np.array_equal(free, was_free):
+            return best
+        if not free.any():
             break
-    return np.maximum(best, 0)
+    if len(taps) > _MOST_TAPS_IN_TURN:
+        return np.maximum(best, 0)
+    upper = linalg.cholesky(curvature, check_finite=False)
+    halfway = linalg.solve_triangular(upper, wanted, trans="T", check_finite=False)
+    return np.asarray(optimize.nnls(upper, halfway, maxiter=len(taps) ** 2 + _MOST_TAPS_IN_TURN)[0])

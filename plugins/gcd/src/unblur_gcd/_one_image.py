@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
 
 from unblur import Estimate, Observation, UnblurError
@@ -80,7 +81,7 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
             "motion, or show separate objects on a plain ground (with noise, pass psf_size). Pass two or "
             "more frames, or use the automatic choice of method."
         )
-    shape = np.maximum(factor.taps.shape, asked or factor.taps.shape)
+    shape = tuple(map(max, factor.taps.shape, asked or factor.taps.shape))
     notes = [] if factor.exact else [_INEXACT[source]]
     if asked and source != "zeros" and np.greater(shape, asked).any():
         notes.append(
@@ -121,7 +122,7 @@ def _parts(relief: Array, solid: Array) -> list[Array]:
     return parts[:_MOST_PARTS]
 
 
-def _widest_run(filled: Array) -> slice:
+def _widest_run(filled: ArrayLike) -> slice:
     """The longest stretch without a gap. Gaps in the lines would lower the rank as a factor does."""
     runs = [run for (run,) in ndimage.find_objects(ndimage.label(filled)[0])]
     return max(runs, key=lambda run: run.stop - run.start)

@@ -23,7 +23,7 @@ class Grid:
 
     @classmethod
     def around(cls, shape: Shape, psf_shape: Shape, wraps: bool) -> "Grid":
-        return cls(shape, shape if wraps else fourier.fast_shape(np.add(shape, psf_shape) + 3))
+        return cls(shape, shape if wraps else fourier.fast_shape(tuple(np.add(shape, psf_shape) + 3)))
 
     @property
     def wraps(self) -> bool:

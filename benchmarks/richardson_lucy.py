@@ -1,4 +1,4 @@
-"""Quality, memory and speed of richardson-lucy, beside scikit-image and DIPlib. Time it on an idle machine."""
+"""Quality, memory and speed of richardson-lucy, beside scikit-image and DIPlib. Time it when idle."""
 
 import tracemalloc
 from collections.abc import Callable

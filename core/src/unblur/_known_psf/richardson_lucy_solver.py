@@ -78,7 +78,7 @@ class Solver:
         yield from self._blur.for_slabs(self._begin, height)
 
     def advance(self, *, is_last: bool = False) -> Iterator[None]:
-        """Do one round. Momentum makes or loses a little light, so the last is a plain one, which restores it."""
+        """Do one round. Momentum makes or loses a little light; the last round is plain, and mends that."""
         self._round += 1
         height, grid_height = self._shape[0], self._grid[0]
         yield from self._blur.convolve(grid_height, height)

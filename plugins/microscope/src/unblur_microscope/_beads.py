@@ -65,7 +65,7 @@ def distil(image: Array, shape: Sequence[int] | None) -> Generator[unblur.Step, 
             f"None of the {len(peaks)} bead(s) found is alone, unsaturated and clear of the border. "
             "Use a sparser or dimmer image of beads, or fit the PSF with psf_from=image."
         )
-    chosen = sorted(np.flatnonzero(usable), key=lambda index: -gaps[index])[:_MOST_BEADS]
+    chosen = sorted(np.flatnonzero(usable).tolist(), key=lambda index: -gaps[index])[:_MOST_BEADS]
     if shape is None:
         reach = np.clip(np.median(gaps[chosen]) / 2, _LEAST_REACH, _MOST_REACH) * width
         reach[:-2] = _MOST_REACH * width[:-2]
@@ -90,7 +90,7 @@ def _peaks(smooth: Array, noise: float) -> Array:
     )
     if not count:
         raise unblur.UnblurError(
-            "No bead stands out from the noise. Use a brighter image of beads, or fit the PSF with psf_from=image."
+            "No bead stands out from the noise. Use brighter beads, or fit the PSF with psf_from=image."
         )
     places = np.argwhere(tops)
     peaks = places[np.unique(tops[tuple(places.T)], return_index=True)[1]]

@@ -138,6 +138,6 @@ class Likelihood:
                 background = min((background + float(np.average(residual, weights=self._weights))) / 2, 0)
             excess = self._shown * (residual - background) / (np.abs(model) + self._pedestal)
             momentum.advance(scene, velocity, filtered(excess, mirrored), number)
-        # The darkest place is darker than the background by chance. What that leaves is no part of the object.
+        # The darkest place is darker than the background by chance. What that leaves is not the object.
         light = np.maximum(crop(scene, shape) + background - _FLOOR * self._noise, 0)
         return light, self._light - background - crop(filtered(scene, transfer), shape)

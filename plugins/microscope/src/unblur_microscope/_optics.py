@@ -68,7 +68,7 @@ def read_optics(observation: unblur.Observation, options: MicroscopeOptions) -> 
             name for name, value in (("numerical_aperture", aperture), ("spacing", spacing)) if not value
         ]
         raise unblur.UnblurError(
-            f"A PSF from the optics needs {' and '.join(lacking)}. Give that, or leave psf_from out to fit it."
+            f"A PSF from the optics needs {' and '.join(lacking)}. Give that, or leave psf_from out."
         )
 
     plane = spacing[0] / spacing[-1] if spacing and ndim == 3 else _USUAL_PLANE
@@ -94,7 +94,9 @@ def read_optics(observation: unblur.Observation, options: MicroscopeOptions) -> 
     if ndim == 3:  # One plane shows the width of the PSF, and little else.
         unset |= {"spread": options.spread is None, "sine": not (options.sine or aperture or options.spread)}
         unset["waist"] = unset["radius"] and unset["spread"]
-        unset["pinhole"] = options.airy_units is None and "pinhole" not in observation.optics
+        unset["pinhole"] = (
+            unset["radius"] and options.airy_units is None and "pinhole" not in observation.optics
+        )
         unset |= dict.fromkeys(ABERRATIONS, options.aberrations is None)
         unset |= dict.fromkeys(("depth", "width"), options.spread is None)
     free = frozenset(name for name, is_unset in unset.items() if is_unset)

@@ -80,7 +80,7 @@ def pupil_psf(pupil: Pupil, shape: Sequence[int]) -> Array:
 
 
 def whole_psf(pupil: Pupil, image_shape: Sequence[int], shape: Sequence[int] | None = None) -> Array:
-    """The PSF on `shape`, or on one that holds its light as far as the image and the cost of using it allow."""
+    """The PSF on `shape`, or on one that holds its light as far as the image and the cost allow."""
     width = max(_LEAST_REACH, _REACH_IN_DISCS * AIRY_DIAMETER / pupil.radius)
     depth = max(_LEAST_REACH, width / pupil.spread)
     if max(image_shape[-2:]) <= 4 * width:  # So small an image can afford all the haze that it shows.

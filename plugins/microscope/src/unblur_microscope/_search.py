@@ -106,7 +106,7 @@ class Search:
         self._trials: dict[Pupil, Trial] = {}
 
     def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Work[None]:
-        """Set `best` to the best pupil near any of `starts`. Sizes that are a guess are sought far and wide."""
+        """Set `best` to the best pupil near any of `starts`. Guessed sizes are sought far and wide."""
         self._bin_for([] if is_guess else starts)
         if is_guess:
             starts = [trial.pupil for trial in (yield from self._each(self._find_sizes, starts))]
@@ -147,7 +147,7 @@ class Search:
         return (yield from self._line(best, "radius", 0.2, size_gain))
 
     def _refine_confocal(self, best: Trial) -> Work[Trial]:
-        """Try a closed pinhole, whose PSF has no tails, and settle on a width that errs on the narrow side."""
+        """Try a closed pinhole, whose PSF has no tails, and settle on a cautious width."""
         if {"pinhole", "radius"} <= self._free:
             closed = moved(replace(best.pupil, pinhole=0.0), "radius", _CLOSED_PINHOLE_STEP)
             best = min(best, *(yield from self._try([closed], best)), key=_COST)

@@ -50,7 +50,7 @@ class Quotient:
     @property
     def leak(self) -> float:
         """The leak for each pixel of ground, as a share of the peak: a measure of the quotient's error."""
-        ground = max(np.count_nonzero(~self.problem.support), 1)
+        ground = max(int(np.count_nonzero(~self.problem.support)), 1)
         return float(np.sqrt(self.leaked_energy / ground) / self.problem.peak)
 
     def improves_on(self, other: "Quotient") -> bool:

@@ -47,7 +47,7 @@ def from_transfer_function(transfer: Array, shape: tuple[int, ...]) -> tuple[Arr
     held = np.sum(taps**2)
     # What is negative or lies around the window is error, and shows how large the error is inside it.
     near = psf.with_shape(lags, [2 * side - 1 for side in shape])
-    noise = np.sqrt(max(np.sum(near**2) - held, 0) / max(near.size - np.count_nonzero(taps), 1))
+    noise = np.sqrt(max(np.sum(near**2) - held, 0) / max(near.size - int(np.count_nonzero(taps)), 1))
     taps[taps < np.clip(NOISE_CUT * noise, PEAK_CUT * taps.max(), taps.max())] = 0
     islands, _ = ndimage.label(taps, np.ones((3, 3)))
     masses = np.bincount(islands.ravel(), taps.ravel())

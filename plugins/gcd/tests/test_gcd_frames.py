@@ -100,6 +100,13 @@ def test_a_black_level_and_a_gain_between_frames_do_no_harm():
     assert percent_error(restore([1.2 * first, 0.8 * second + 0.05]).image) < PRINTED
 
 
+@pytest.mark.parametrize("corner", [5, 14, 30, 55])
+def test_a_small_subject_on_a_dark_ground_is_enough(corner):
+    scene = np.zeros((150, 150))
+    scene[corner : corner + 36, corner : corner + 36] = SCENE[30:66, 40:76]
+    assert percent_error(restore(blurred(scene=scene)[0]).image, scene) < 1e-8
+
+
 def test_thin_shakes_on_a_small_crop_are_not_taken_for_broad_blurs():
     rng = np.random.default_rng(0)
     frames = [ndimage.convolve(SCENE, unblur.psf_models.shake(11, seed)) for seed in (1, 2)]

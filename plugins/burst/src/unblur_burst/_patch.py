@@ -11,6 +11,8 @@ _MOST_FRAMES = 8
 # Shake spans up to this fraction of a frame's long side, within these limits in pixels.
 _SHAKE_SHARE = 1 / 50
 _SHAKE_RANGE = (31, 81)
+# A narrower window could not show that the frames differ.
+_LEAST_SHAKE = 5
 # The patch is this many PSFs wide if the frames allow it, within these limits in pixels.
 _PSFS_WIDE = 8.25
 _PATCH_RANGE = (256, 720)
@@ -28,7 +30,7 @@ class Patch:
     def __init__(self, observation: Observation) -> None:
         grey = observation.grey
         usual = int(np.clip(_SHAKE_SHARE * max(grey.shape), *_SHAKE_RANGE))
-        wanted = max(observation.psf_size or [usual])
+        wanted = max(*(observation.psf_size or [usual]), _LEAST_SHAKE)
         sides = np.minimum(int(np.clip(_PSFS_WIDE * wanted + 1, *_PATCH_RANGE)), grey.shape)
         insets = np.minimum(np.multiply(_INSET, grey.shape), (grey.shape - sides) // 2).astype(int)
         inner = tuple(slice(inset, side - inset) for inset, side in zip(insets, grey.shape, strict=True))

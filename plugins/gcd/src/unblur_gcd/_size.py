@@ -16,6 +16,10 @@ from unblur_gcd._progress import Shape, Work, within
 
 # The halves are the two colours of a chessboard with this many squares a side, so both see the subject.
 _SQUARES = 3
+# A small subject can leave one half with under this fraction of the other's energy, and of no use.
+_NEARLY_EMPTY = 0.1
+# A half whose PSFs do this many times worse than the other's saw only a sliver of the subject.
+_FAILED_FIT = 3.0
 # One more row or column of taps must lower the misfit by this fraction, and by this many times its
 # share of the equations: room for a broad common factor makes the misfit itself less certain.
 _WORTH_A_LINE = 0.02
@@ -52,6 +56,9 @@ def halves_of(frames: Array, shape: Shape) -> Work[Halves]:
     ]
     first = yield from within(0, 0.5, cross_relation(np.concatenate(squares[::2], axis=1), shape))
     second = yield from within(0.5, 1, cross_relation(np.concatenate(squares[1::2], axis=1), shape))
+    weaker, stronger = sorted((first, second), key=lambda half: np.trace(half.matrix()))
+    if np.trace(weaker.matrix()) < _NEARLY_EMPTY * np.trace(stronger.matrix()):
+        first = second = stronger
     return Halves(first, second, int(_SQUARES**2 * height * width * (len(frames) - 1)))
 
 
@@ -67,7 +74,9 @@ def least_shape(halves: Halves) -> Work[tuple[Shape, bool]]:
 
 def _least_rows(halves: Halves) -> tuple[int, bool]:
     first, second, rows = halves.first.matrix(), halves.second.matrix(), halves.shape[0]
-    misfits = np.log(_held_out_misfits(first, second, rows) + _held_out_misfits(second, first, rows))
+    both = [_held_out_misfits(first, second, rows), _held_out_misfits(second, first, rows)]
+    better, worse = sorted(both, key=np.min)
+    misfits = np.log(better if worse.min() > _FAILED_FIT * better.min() else better + worse)
     price = _WORTH_A_LINE + _WORTH_A_SHARE * len(first) / rows / halves.equations
     best = int(np.argmin(misfits + price * np.arange(rows)))
     return best + 1, bool(best == 0 or misfits[best - 1] - misfits[best] > _CLEAR_RISE)

@@ -17,6 +17,11 @@ from unblur.metrics import psnr
 TINY_MEMORY = 1
 
 
+@pytest.fixture(autouse=True)
+def sample_as_small_as_a_tile(monkeypatch):
+    monkeypatch.setattr(lazy, "_LEAST_SAMPLE_BYTES", 0)
+
+
 @pytest.fixture(scope="module")
 def photo():
     psf = psf_models.shake(13, 3)

@@ -27,8 +27,10 @@ from unblur.numerics import Array
 
 # Larger tiles are no quicker, and keep a viewer or a progress bar waiting.
 _DEFAULT_BYTES_A_THREAD = 450_000_000
-# Below this, a tile is too small to tell the blur or the noise from.
+# Below this, a tile is nearly all margin.
 _LEAST_TILE_PIXELS = 256 * 256
+# A smaller sample cannot speak for the whole, and Python's own libraries take more than this.
+_LEAST_SAMPLE_BYTES = 150_000_000
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,9 @@ class _Pieces:
 def restore_lazily(request: Request, *, psf_only: bool, reuse: Result | None) -> Work[Result]:
     request = replace(request, source=replace(request.source, data=_Pieces(request.source.data)))
     layout = request.source.layout
-    pixels = _tile_pixels(request)
-    plain_grid = plan_grid(layout.spatial_shape, (0,) * len(layout.space), pixels)
+    threads = dask.config.get("num_workers", None) or CPU_COUNT
+    pixels = _pixels_within(request, (request.max_memory or available_memory()) // threads)
+    tiled = math.prod(layout.spatial_shape) > pixels
     items = list(layout.items())
     method, plans, first_stage = request.method, {}, []
     lenders: dict[int, _Plan] = {}
@@ -104,18 +107,18 @@ def restore_lazily(request: Request, *, psf_only: bool, reuse: Result | None) ->
         if channel in lenders and number * layout.frame_values > SURVEY_PIXELS:
             plans[item] = _borrowed(lenders[channel], request, item)
         else:
-            work = _plan_item(request, method, item, plain_grid, earlier, settle=not psf_only)
+            work = _plan_item(request, method, item, earlier, tiled=tiled, settle=not psf_only)
             method, first, plans[item] = yield from within(
                 work, number / len(items), (number + 1) / len(items)
             )
-            if method.takes.psf == "required" and (len(plain_grid) == 1 or plans[item].finding.details):
+            if method.takes.psf == "required" and (not tiled or plans[item].finding.details):
                 lenders[channel] = plans[item]
         first_stage.append(first)
     assert method is not None
     findings = [plan.finding for plan in plans.values()]
     image = None
     if not psf_only:
-        psfs = [finding.psf for finding in findings if finding.psf is not None and len(plain_grid) > 1]
+        psfs = [finding.psf for finding in findings if finding.psf is not None and tiled]
         grid = plan_grid(layout.spatial_shape, margins_for(psfs, len(layout.space)), pixels)
         if grid.padded_pixels > pixels:
             note = "The PSF is so wide that the smallest tiles need more memory than max_memory allows."
@@ -124,26 +127,28 @@ def restore_lazily(request: Request, *, psf_only: bool, reuse: Result | None) ->
     return assemble(request, method, image, findings, first_stage)
 
 
-def _tile_pixels(request: Request) -> int:
+def _pixels_within(request: Request, memory: int) -> int:
+    """The pixels that one thread may work on at once."""
     layout = request.source.layout
     if layout.size("F") > 1:  # Frames are registered as wholes; they are still read one at a time.
         return math.prod(layout.spatial_shape)
-    threads = dask.config.get("num_workers", None) or CPU_COUNT
-    memory = request.max_memory or available_memory()
     bytes_a_pixel = COPIES_IN_WORK * layout.size("S") * np.dtype(request.source.dtype).itemsize
-    return max(min(memory // threads, _DEFAULT_BYTES_A_THREAD) // bytes_a_pixel, _LEAST_TILE_PIXELS)
+    return max(min(memory, _DEFAULT_BYTES_A_THREAD) // bytes_a_pixel, _LEAST_TILE_PIXELS)
 
 
 def _plan_item(
     request: Request,
     method: Deconvolver | None,
     item: Item,
-    grid: Grid,
     earlier: Finding | None,
+    *,
+    tiled: bool,
     settle: bool,
 ) -> Work[tuple[Deconvolver, Finding | None, _Plan]]:
     """The method, the first stage's finding if it can be reused, and the plan."""
-    tiled = len(grid) > 1
+    shape = request.source.layout.spatial_shape
+    memory = max(request.max_memory or available_memory(), _LEAST_SAMPLE_BYTES)
+    grid = plan_grid(shape, (0,) * len(shape), _pixels_within(request, memory))
     gain, sample = (yield from within(survey(request.source, item, grid), 0, 0.3)) if tiled else (0.0, None)
     scene = Scene(request.source, item, request.region if tiled and request.region else sample, gain)
     observation, notes = request.observe(scene, item)

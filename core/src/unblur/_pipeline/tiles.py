@@ -13,9 +13,9 @@ from unblur.numerics import Array
 COPIES_IN_WORK = 12
 """Floating-point copies of a tile alive at the peak of its restoration: reading, solving and writing."""
 # The margin spans this many PSF widths, for a border's error spreads as the rounds go on ...
-_MARGIN_WIDTHS = 1.5
+_MARGIN_WIDTHS = {2: 4.0, 3: 1.5}
 # ... and at least this many pixels, for the reach of the priors. Volumes can afford less.
-_LEAST_MARGIN = {2: 32, 3: 12}
+_LEAST_MARGIN = {2: 64, 3: 12}
 # A PSF's width leaves out its faint tails: this share of its mass along each axis.
 _TAIL_SHARE = 0.01
 
@@ -87,5 +87,5 @@ def margins_for(psfs: Iterable[Array], ndim: int) -> tuple[int, ...]:
         mass = np.abs(np.moveaxis(psf, axis, 0)).reshape(psf.shape[axis], -1).sum(axis=1).cumsum()
         ends = np.searchsorted(mass / mass[-1], [_TAIL_SHARE / 2, 1 - _TAIL_SHARE / 2])
         width = 2 * np.abs(ends - psf.shape[axis] // 2).max() + 1
-        margins[axis] = max(margins[axis], math.ceil(_MARGIN_WIDTHS * width))
+        margins[axis] = max(margins[axis], math.ceil(_MARGIN_WIDTHS[ndim] * width))
     return tuple(margins)

@@ -5,85 +5,76 @@ import numpy as np
 
 from unblur.numerics import Array
 
-# Fast maths would let rounding depend on where arrays lie. Sums run down the columns to vectorise without it.
+# Fast maths would let rounding depend on where arrays lie. Sums run down columns to vectorise without it.
 _fused = numba.njit(cache=True, nogil=True, error_model="numpy")
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE, _TINY = np.float32(1), np.float32(1e-7)
 
 
 @_fused
 def pull_on_gradients(
-    scene: Array, dual: Array, trusted: Array, variance: float, share: float, coupling: float
+    scene: Array, duals: Array, trusted: Array, variance: float, share: float, coupling: float
 ) -> tuple[Array, float]:
-    """One ADMM step on ``share / 2 * log(|gradient|**2 + variance)``, which updates `dual`.
+    """One ADMM step on ``share / 2 * log(|gradient|**2 + variance)``. It updates `duals`.
 
-    Returns the divergence of the gradients that the prior asks for, and the sum of the trusted weights.
+    Returns the prior's pull on the scene, and the sum of the trusted pixels' weights.
     """
     height, width = scene.shape
-    pull = np.empty_like(scene)
-    above, down, right = np.zeros(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
-    totals, slack = np.zeros(width, np.float32), _ONE / coupling
+    pull, totals = np.empty_like(scene), np.zeros_like(scene[0])
+    above, down, right, weights = totals.copy(), totals.copy(), totals.copy(), totals.copy()
     for row in range(height):
-        line, below = scene[row], scene[(row + 1) % height]
-        dual_down, dual_right, trust, out = dual[0, row], dual[1, row], trusted[row], pull[row]
+        line, below, trust, out = scene[row], scene[(row + 1) % height], trusted[row], pull[row]
         for column in range(width - 1):
             right[column] = line[column + 1] - line[column]
         right[-1] = line[0] - line[-1]
         for column in range(width):
-            dy, dx = below[column] - line[column], right[column]
-            weight = share / (dy * dy + dx * dx + variance)
-            totals[column] += weight * trust[column]
-            cut = weight / (weight + coupling)
-            dy, dx = dy + dual_down[column] * slack, dx + dual_right[column] * slack
-            dual_down[column], dual_right[column] = dy * cut * coupling, dx * cut * coupling
-            down[column], right[column] = dy * (_ONE - cut - cut), dx * (_ONE - cut - cut)
+            down[column] = below[column] - line[column]
+            weights[column] = share / (down[column] * down[column] + right[column] * right[column] + variance)
+            totals[column] += weights[column] * trust[column]
+        _shrink(down, weights, coupling, duals[0, row])
+        _shrink(right, weights, coupling, duals[1, row])
         out[0] = above[0] - down[0] + right[-1] - right[0]
         for column in range(width - 1):
             out[column + 1] = above[column + 1] - down[column + 1] + right[column] - right[column + 1]
         above, down = down, above
     pull[0] += above
-    pull *= coupling
     return pull, totals.sum()
 
 
 @_fused
 def pull_on_ink(
-    scene: Array, dual: Array, trusted: Array, variance: float, share: float, coupling: float, barrier: float, pull: Array
-) -> float:
-    """The same step on ``share / 2 * log(scene**2 + variance)``, which is added to `pull`.
-
-    Ink is positive on a ground of zero, so values below zero are held back harder.
-    """
-    totals = np.zeros(scene.shape[1], np.float32)
-    slack, barrier = _ONE / coupling, barrier * share / variance
-    for row in range(scene.shape[0]):
-        for column in range(scene.shape[1]):
-            ink = scene[row, column]
-            weight = share / (ink * ink + variance)
-            totals[column] += weight * trusted[row, column]
-            weight += barrier if ink < 0 else _ZERO
-            cut = weight / (weight + coupling)
-            ink += dual[row, column] * slack
-            dual[row, column] = ink * cut * coupling
-            pull[row, column] += ink * (_ONE - cut - cut) * coupling
-    return float(totals.sum())
+    scene: Array, duals: Array, trusted: Array, variance: float, share: float, coupling: float
+) -> tuple[Array, float]:
+    """The same step on ``share / 2 * log(scene**2 + variance)``, with more weight below the ground."""
+    pull, totals, weights = scene.copy(), np.zeros_like(scene[0]), np.zeros_like(scene[0])
+    for row in range(len(scene)):
+        line, trust = pull[row], trusted[row]
+        for column in range(len(line)):
+            weight = share / (line[column] * line[column] + variance)
+            totals[column] += weight * trust[column]
+            weights[column] = weight + share / variance if line[column] < 0 else weight
+        _shrink(line, weights, coupling, duals[row])
+    return pull, totals.sum()
 
 
 @_fused
-def wiener_terms(
-    transfer: Array, blurred: Array, precision: Array, slopes: Array, edge_weight: float, ink_weight: float
-) -> tuple[Array, Array, float, float]:
-    """The scene's spectrum without any pull and its variance; then the variances of a gradient and a pixel."""
-    base, variance = np.empty_like(transfer), np.empty_like(slopes)
-    of_gradient, of_pixel = np.zeros_like(slopes[0]), np.zeros_like(slopes[0])
-    for row in range(slopes.shape[0]):
-        for column in range(slopes.shape[1]):
-            gain, slope, sure = transfer[row, column], slopes[row, column], precision[row, column]
-            spread = _ONE / (_power(gain) * sure + edge_weight * slope + ink_weight)
+def _shrink(values: Array, weights: Array, coupling: float, duals: Array) -> None:
+    """The proximal and dual steps for one row. `values` becomes the pull."""
+    for column in range(len(values)):
+        pull = values[column] * coupling + duals[column]
+        cut = pull * weights[column] / (weights[column] + coupling)
+        duals[column], values[column] = cut, pull - cut - cut
+
+
+@_fused
+def wiener_terms(transfer: Array, blurred: Array, precision: Array, prior: Array) -> tuple[Array, Array]:
+    """The scene's spectrum without any pull, and its variance at each frequency."""
+    base, variance = np.empty_like(transfer), np.empty_like(prior)
+    for row in range(prior.shape[0]):
+        for column in range(prior.shape[1]):
+            gain, sure = transfer[row, column], precision[row, column]
+            variance[row, column] = spread = _ONE / (_power(gain) * sure + prior[row, column])
             base[row, column] = _scaled(gain.conjugate() * blurred[row, column], spread * sure)
-            variance[row, column] = spread
-            of_gradient[column] += spread * slope
-            of_pixel[column] += spread
-    return base, variance, of_gradient.sum() / slopes.size, of_pixel.sum() / slopes.size
+    return base, variance
 
 
 @_fused
@@ -116,32 +107,31 @@ def trusted_laplacian(scene: Array, trusted: Array) -> Array:
 def slope_and_curvature(
     transfer: Array,
     misfit: Array,
-    edges: Array,
+    scene: Array,
     variance: Array,
     precision: Array,
-    slopes: Array,
     softness: Array,
-    edge_weight: float,
-    ink_weight: float,
+    emphasis: Array,
     count: float,
-    spread_share: float,
-    debias: float,
+    inflation: float,
     phase_boost: float,
 ) -> tuple[Array, Array]:
-    """Spectra of the energy's derivatives by the PSF. `edges` is that of `trusted_laplacian`."""
+    """Spectra of the energy's derivatives by the PSF, for `count` trusted pixels of the scene.
+
+    `inflation` is the share of the assumed noise that is not really there.
+    """
     slope, curvature = np.empty_like(transfer), np.empty_like(transfer)
-    for row in range(slopes.shape[0]):
-        for column in range(slopes.shape[1]):
+    for row in range(variance.shape[0]):
+        for column in range(variance.shape[1]):
             gain, sure, spread = transfer[row, column], precision[row, column], variance[row, column]
-            scene = _scaled(edges[row, column], _ONE / slopes[row, column])
-            unseen = spread * (edge_weight * slopes[row, column] + ink_weight)
-            fit = misfit[row, column] * scene.conjugate()
-            swell = count * spread * spread_share * (_ONE - debias * unseen)
+            unseen = max(_ONE - _power(gain) * sure * spread, _TINY)
+            fit = misfit[row, column] * scene[row, column].conjugate()
+            swell = count * spread * (_ONE - inflation * unseen)
             turn = (fit * gain.conjugate()).imag * spread * sure * phase_boost
             soft = softness[row, column]
-            slope[row, column] = _scaled(fit + gain * np.complex64(complex(swell, turn)), sure * soft)
-            curvature[row, column] = (_power(scene) + count * spread) * unseen * sure * soft * soft
-    slope[0, 0] = curvature[0, 0] = 0
+            weight = sure * soft * emphasis[row, column]
+            slope[row, column] = _scaled(fit + gain * np.complex64(complex(swell, turn)), weight)
+            curvature[row, column] = (_power(scene[row, column]) + count * spread) * unseen * weight * soft
     return slope, curvature
 
 

@@ -5,17 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 import unblur
 from unblur.numerics import Array, Mask
-from unblur.numerics.highlights import clipped_highlights
+from unblur.numerics.highlights import clip_level
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.regions import busiest_regions
 from unblur_sparse._ground import ink_of
+from unblur_sparse._stages import Kind
 
 RATIO = math.sqrt(2)
 # A shrunken pixel is unknown if more than this share of it was.
 _UNKNOWN_SHARE = 0.2
+# At night the mean tone is under this, and this share of the edges' power is next to lights this bright.
+_NIGHT_TONE, _LIGHTS_SHARE, _LIGHT = 0.27, 0.3, 0.9
+# The side to which a picture is thinned to judge that.
+_GLANCE_SIDE = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,47 +31,73 @@ class View:
     image: Array
     unknown: Mask | None
     noise: float
-    is_page: bool
+    has_ground: bool
+    unit: float
+    """That gradient, as a share of the whole image's range."""
 
 
 class Pyramid:
     """Level 0 is the image itself, and each further level is `RATIO` times smaller."""
 
     def __init__(self, observation: unblur.Observation) -> None:
-        grey = observation.grey
+        grey, planes = observation.grey, observation.planes
         # A faint picture on a high pedestal would lose its digits in single precision.
         grey = ((grey - grey.min()) / (np.ptp(grey) or 1)).astype(np.float32, copy=False)
-        ink = ink_of(grey)
-        self.is_page = ink is not None
+        ink, clipped_from = ink_of(grey), clip_level(planes)
         self.noise = estimate_noise(grey)
+        self.kind: Kind = "photo" if ink is None else "page"
+        if clipped_from is not None and _is_night(planes, grey):
+            self.kind = "night"
+        self._has_ground = ink is not None
         self._images = {0: grey - grey.mean() if ink is None else ink}
-        self._unknown = clipped_highlights(grey[None])
+        # A colour that is clipped in one sample alone still shows its edges in the others.
+        unknown = np.zeros(grey.shape, bool) if clipped_from is None else observation.grey >= clipped_from
         if observation.valid is not None:
-            self._unknown = ~observation.valid if self._unknown is None else self._unknown | ~observation.valid
+            unknown |= ~observation.valid
+        self._unknown = {0: unknown * np.uint8(255)} if unknown.any() else {}
 
     def shape(self, level: int) -> tuple[int, ...]:
         return tuple(max(round(side / RATIO**level), 1) for side in self._images[0].shape)
 
-    def image(self, level: int) -> Array:
-        if level not in self._images:
-            # Shrinking from a few levels up is as sharp as from the top, and far quicker.
-            self._images[level] = _shrunk(self.image(max(level - 4, 0)), self.shape(level))
-        return self._images[level]
+    def level_of(self, side: float) -> int:
+        """The level whose shorter side is nearest to `side`."""
+        return max(round(math.log(min(self.shape(0)) / side, RATIO)), 0)
 
-    def view(self, level: int, side: int) -> View:
-        """The busiest part of a level, of about ``side**2`` pixels."""
+    def image(self, level: int) -> Array:
+        return self._shrunk(self._images, level)
+
+    def busiest(self, level: int, side: int) -> View:
+        """The part of a level, of about ``side**2`` pixels, that has most edges."""
         image = self.image(level)
         height = min(len(image), max(side, side**2 // image.shape[1]))
-        (region,) = busiest_regions(image, (height, side**2 // height))
-        image = image[region]
-        slope = math.hypot(*(np.sqrt(np.mean(np.diff(image, axis=axis) ** 2)) for axis in (0, 1))) or 1.0
-        unknown = None
-        if self._unknown is not None:
-            shares = _shrunk(self._unknown * np.uint8(255), self.shape(level))
-            unknown = shares[region] > 255 * _UNKNOWN_SHARE
-        noise = self.noise / RATIO**level / slope
-        return View(image=image / np.float32(slope), unknown=unknown, noise=noise, is_page=self.is_page)
+        return self.view(level, busiest_regions(image, (height, side**2 // height))[0])
+
+    def view(self, level: int, region: tuple[slice, ...]) -> View:
+        image, unknown = self.image(level)[region], None
+        if self._unknown:
+            unknown = self._shrunk(self._unknown, level)[region] > 255 * _UNKNOWN_SHARE
+        unit = math.sqrt(_gradient_power(image).mean()) or 1.0
+        noise = self.noise / RATIO**level / unit
+        return View(image=image / unit, unknown=unknown, noise=noise, has_ground=self._has_ground, unit=unit)
+
+    def _shrunk(self, levels: dict[int, Array], level: int) -> Array:
+        if level not in levels:
+            # Shrinking from a few levels up is as sharp as from the top, and far quicker.
+            larger = Image.fromarray(self._shrunk(levels, max(level - 4, 0)))
+            height, width = self.shape(level)
+            levels[level] = np.asarray(larger.resize((width, height), Image.Resampling.BICUBIC))
+        return levels[level]
 
 
-def _shrunk(image: Array, shape: tuple[int, ...]) -> Array:
-    return np.asarray(Image.fromarray(image).resize((shape[1], shape[0]), Image.Resampling.BICUBIC))
+def _gradient_power(image: Array) -> Array:
+    return np.asarray(np.diff(image, axis=0)[:, 1:] ** 2 + np.diff(image, axis=1)[1:] ** 2)
+
+
+def _is_night(planes: Array, grey: Array) -> bool:
+    stride = max(min(grey.shape) // _GLANCE_SIDE, 1)
+    grey, brightest = grey[::stride, ::stride], planes[:, ::stride, ::stride].max(axis=0)
+    if grey.mean() > _NIGHT_TONE:
+        return False
+    lit = ndimage.maximum_filter(brightest > brightest.min() + _LIGHT * np.ptp(brightest), 7)
+    power = _gradient_power(grey)
+    return bool(power[lit[1:, 1:]].sum() > _LIGHTS_SHARE * power.sum())

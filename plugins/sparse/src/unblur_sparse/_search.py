@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,96 +10,74 @@ import unblur
 from unblur import psf_models
 from unblur.numerics import Array
 from unblur.numerics.psf import normalise, rescale, with_shape
-from unblur_sparse._fit import Fit, Model
-from unblur_sparse._pyramid import RATIO, Pyramid, View
-from unblur_sparse._windows import pruned, refitted
+from unblur_sparse._fit import Fitting, fit_psf, free_energy
+from unblur_sparse._pyramid import RATIO, Pyramid
+from unblur_sparse._stages import POLISH, SEARCH
+from unblur_sparse._windows import refitted
 
+Size = tuple[int, ...] | None
 
-@dataclass(frozen=True, kw_only=True)
-class Stage:
-    model: Model
-    s0: float = 0.5
-    s1: float = 0.2
-    n: int = 11
-    margin: float = 2.5
-    growth: float = 0.3
-    side: int = 384
-
-
-SEARCH = Stage(model=Model())
-POLISH = Stage(model=Model(softness=2, debias=0.7, t2=0.03, ink=0.3, spread=1, toll=2, faint=0.08, edge=1), s0=0.15, s1=0.15, n=12, margin=1.5, growth=0.1, side=420)
-JUDGE = Model(variance=1, w0=3, barrier=2, jb=.3, edge=1)
-_COARSEST_SIDE = 52
-_FRESH_WINDOW = 11
+# The first level has about this side, and a fresh start this window: it holds a blur of a fifth of the image.
+_COARSEST_SIDE, _FRESH_WINDOW = 52, 11
+# A view is at least this many windows wide, or too little of it is clear of the border.
 _WINDOWS_A_VIEW = 5
-_WIDEST_SEARCHED = 90
-_CLEAR_LEAD = 0.015
-TRACE = []
-_STOP=.1
-_CORE=0
-_RIVAL_SIDE=200
-_JS=.15
+# A PSF this wide has all the detail that can be trusted, so it is only enlarged from there on.
+_WIDEST_SEARCHED = {"photo": 90, "page": 90, "night": 45}
+# A fresh start is small, and so can be the views that it is fitted and judged on.
+_RIVAL_SIDE, _JUDGED_SIDE = 200, 280
+# In nats a pixel: a fresh start takes over with this lead, and none is tried again once it trails by more.
+# Lines of print look like a blur at coarse levels, so on a page it must trail by far.
+_TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1, "night": 0.0}
+# Large views give surer steps and start nearer the answer, so they take fewer.
+_LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
+# The share of the work that is done when the polish starts.
+_SEARCH_SHARE = 0.75
 
 
-def find_psf(pyramid: Pyramid, size: tuple[int, ...] | None) -> Generator[unblur.Step, None, Array]:
-    psf, level = yield from search(pyramid, size)
-    return (yield from polish(pyramid, size, psf, level))
+def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[Array, int]]:
+    """The PSF and the level that it is for. Its window follows its extent, up to `size`.
 
-
-def search(pyramid, size):
-    coarsest = max(round(math.log(min(pyramid.shape(0)) / _COARSEST_SIDE, RATIO)), 0)
-    psf, outgrown = None, False
+    At levels too coarse to show the blur, the PSF takes on the scene's own pattern. So a fresh start
+    challenges it at each level, until the blur has clearly outgrown the fresh window.
+    """
+    stage, coarsest = SEARCH[pyramid.kind], pyramid.level_of(_COARSEST_SIDE)
+    psf, is_challenged = None, True
     for level in range(coarsest, -1, -1):
+        done = _SEARCH_SHARE * ((coarsest - level) / (coarsest + 1)) ** 2
         largest = _largest_window(pyramid, level, size)
         fresh = normalise(with_shape(psf_models.gaussian(1), np.minimum(largest, _FRESH_WINDOW).tolist()))
-        start = fresh if psf is None else refitted(rescale(psf, RATIO), SEARCH.margin, SEARCH.growth, largest)
-        view = pyramid.view(level, max(SEARCH.side, _WINDOWS_A_VIEW * max(start.shape)))
-        psf = yield from _fitted(view, start, SEARCH)
-        lead = 0
-        if start is not fresh and not outgrown:
-            small = pyramid.view(level, _RIVAL_SIDE)
-            rival = yield from _fitted(small, _core(psf) if _CORE else fresh, SEARCH)
-            window = np.maximum(psf.shape, rival.shape).tolist()
-            lead = _energy(view, rival, window) - _energy(view, psf, window)
-            outgrown = lead > _STOP
-            if lead < -_CLEAR_LEAD:
-                psf = rival
-
-        if max(psf.shape) > _WIDEST_SEARCHED:
+        start = fresh if psf is None else refitted(rescale(psf, RATIO), *stage.margin, largest)
+        view = pyramid.busiest(level, max(stage.side, _WINDOWS_A_VIEW * max(start.shape)))
+        if view.image.size > _LARGE_VIEW:
+            stage = replace(stage, steps=_STEPS_ON_LARGE)
+        psf = yield from fit_psf(view, start, stage, done)
+        if is_challenged and level < coarsest:
+            rival = yield from fit_psf(pyramid.busiest(level, _RIVAL_SIDE), fresh, stage, done)
+            lead = _lead(pyramid, level, rival, psf)
+            is_challenged = lead > -_GIVE_UP[pyramid.kind]
+            psf = rival if lead > _TAKE_OVER else psf
+        if max(psf.shape) > _WIDEST_SEARCHED[pyramid.kind]:
             break
+    assert psf is not None
     return psf, level
 
 
-def _core(psf):
-    from scipy import ndimage
-    side = int(np.clip(0.4 * max(psf.shape), 11, 25)) | 1
-    peak = np.unravel_index(ndimage.gaussian_filter(psf**2, side / 5, mode="constant").argmax(), psf.shape)
-    return normalise(np.pad(psf, side // 2)[peak[0] : peak[0] + side, peak[1] : peak[1] + side])
+def polish(pyramid: Pyramid, size: Size, psf: Array, level: int) -> Fitting:
+    """Fit the PSF more strictly in a tighter window."""
+    stage = POLISH[pyramid.kind]
+    start = refitted(psf, *stage.margin, _largest_window(pyramid, level, size))
+    view = pyramid.busiest(level, max(stage.side, _WINDOWS_A_VIEW * max(start.shape)))
+    return (yield from fit_psf(view, start, stage, _SEARCH_SHARE))
 
 
-def polish(pyramid, size, psf, level):
-    start = refitted(psf, POLISH.margin, POLISH.growth, _largest_window(pyramid, level, size))
-    view = pyramid.view(level, max(POLISH.side, _WINDOWS_A_VIEW * max(start.shape)))
-    psf = yield from _fitted(view, start, POLISH)
-    return rescale(psf, RATIO**level) if level else psf
+def _lead(pyramid: Pyramid, level: int, rival: Array, psf: Array) -> float:
+    window = np.maximum(psf.shape, rival.shape).tolist()
+    view = pyramid.busiest(level, max(_JUDGED_SIDE, _WINDOWS_A_VIEW * max(window)))
+    return free_energy(view, psf, window) - free_energy(view, rival, window)
 
 
-def _largest_window(pyramid: Pyramid, level: int, size: tuple[int, ...] | None) -> list[int]:
+def _largest_window(pyramid: Pyramid, level: int, size: Size) -> list[int]:
     shape = pyramid.shape(level)
     if size is None:
-        return [max(min(shape) // 4 | 1, 5)] * 2
-    return [max(min(math.ceil(asked / RATIO**level), side // 2) | 1, 3) for asked, side in zip(size, shape, strict=True)]
-
-
-def _fitted(view: View, psf: Array, stage: Stage) -> Generator[unblur.Step, None, Array]:
-    fit = Fit(view, psf, stage.model)
-    for tolerance in np.geomspace(stage.s0, stage.s1, stage.n):
-        fit.step(tolerance)
-        yield unblur.Step(done=0, psf=fit.result)
-    return pruned(fit.result)
-
-
-def _energy(view: View, psf: Array, window: list[int]) -> float:
-    fit = Fit(view, psf, JUDGE, window)
-    fit.settle(_JS, 10)
-    return fit.energy()
+        return [max(min(shape) // 4 | 1, _FRESH_WINDOW)] * 2
+    return [min(math.ceil(n / RATIO**level), side // 2) | 1 for n, side in zip(size, shape, strict=True)]

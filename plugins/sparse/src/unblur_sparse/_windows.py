@@ -63,3 +63,9 @@ def radius(psf: Array) -> float:
     """The root mean square distance of the mass from its centre."""
     offsets = np.indices(psf.shape) - np.reshape(ndimage.center_of_mass(psf), (2, 1, 1))
     return float(np.sqrt(np.sum(psf * offsets**2)))
+
+
+def trimmed(psf: Array) -> Array:
+    """In the smallest odd window about the origin that holds every tap."""
+    reaches = np.abs(np.argwhere(psf) - np.array(psf.shape) // 2).max(axis=0)
+    return with_shape(psf, (2 * reaches + 1).tolist())

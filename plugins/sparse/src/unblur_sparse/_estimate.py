@@ -1,0 +1,52 @@
+"""From an image to its PSF, and what the user should know of it."""
+
+import numpy as np
+
+import unblur
+from unblur.numerics.psf import identity, normalise, recentre, rescale, with_shape
+from unblur_sparse._pyramid import RATIO, Pyramid
+from unblur_sparse._search import polish, search
+from unblur_sparse._verdict import disagreement, has_edges
+from unblur_sparse._windows import radius, trimmed
+
+# Lenses and sensors leave this root mean square radius, in pixels, in pictures that pass for sharp.
+_SHARP_RADIUS = 1.3
+# From the disagreement between the quarters to the PSF's error. Up to the middle one, it is chance.
+_DISAGREEMENTS, _ERRORS = (0.0, 0.18, 0.32), (0.03, 0.12, 0.7)
+# From this error on the restorer holds back, and the user is told.
+_DOUBTFUL = 0.3
+
+_NO_EDGES = "The image shows no edges, so no PSF could be trusted. It is returned unchanged."
+_NO_BLUR = "No blur was found, so the image is returned unchanged."
+_UNEVEN = (
+    "One blur does not explain the whole image, so the PSF is doubtful and the result is gentle. "
+    "To restore one part well, give it as the region."
+)
+_LIGHTS = "Clipped lights make the PSF of a night scene less certain, so the result is gentle."
+
+
+def estimate(observation: unblur.Observation) -> unblur.Steps:
+    pyramid, size = Pyramid(observation), observation.psf_size
+    no_blur = identity(size or (1, 1))
+    yield unblur.Step(done=0)
+    if not has_edges(pyramid):
+        return unblur.Estimate(psf=no_blur, notes=[_NO_EDGES])
+
+    psf, level = yield from search(pyramid, size)
+    psf = yield from polish(pyramid, size, psf, level)
+    full_size = rescale(psf, RATIO**level) if level else psf
+    details = {"kind": pyramid.kind, "radius": radius(full_size)}
+    if radius(full_size) < _SHARP_RADIUS:
+        return unblur.Estimate(psf=no_blur, details=details, notes=[_NO_BLUR])
+
+    details["disagreement"] = uneven = yield from disagreement(pyramid, psf, level)
+    error = float(np.interp(uneven, _DISAGREEMENTS, _ERRORS))
+    notes = [_UNEVEN] if error >= _DOUBTFUL else []
+    if pyramid.kind == "night":
+        error, notes = max(error, _DOUBTFUL), notes or [_LIGHTS]
+    if size is None:
+        # With its centre of mass at the origin, the PSF leaves the scene where it was.
+        full_size = trimmed(recentre(with_shape(full_size, [2 * side + 1 for side in full_size.shape])))
+    else:
+        full_size = normalise(with_shape(full_size, size))
+    return unblur.Estimate(psf=full_size, restorer_options={"psf_error": error}, details=details, notes=notes)

@@ -1,0 +1,57 @@
+"""The settings of each stage of the search, and of each kind of picture."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Kind = Literal["photo", "page", "night"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """The defaults are those of the search on a photo."""
+
+    steps: int = 11
+    tolerances: tuple[float, float] = (0.5, 0.2)
+    """The misfit that passes for noise, first and last, in root mean square gradients."""
+    coarse_misfit: float = 0.0
+    """Below this `gradient_power` the tolerance grows like a scene's spectrum, as a PSF's error does."""
+    debias: float = 0.0
+    """How far to undo the thickening of the PSF that comes of tolerating more noise than there is."""
+    variance: float = 0.7
+    """The share of the scene's variance that the prior sees. Less gives a sparser scene, a thinner PSF."""
+    spread: float = 1.3
+    """The weight of the scene's variance in the PSF's step, which keeps the PSF from shrinking to a point."""
+    first_weight: float = 10.0
+    """The prior's weight at the start, as a multiple of that of a Gaussian scene."""
+    ink: float = 0.6
+    """On an even ground, the share of the prior that is on the ink rather than on gradients."""
+    softness: float = 0.0
+    """How much more coarse than fine detail a sharp scene has, beyond that of perfect steps."""
+    low_cut: float = 0.1
+    """Frequencies below this `gradient_power` count for less: they show the scene's layout, not the blur."""
+    toll: float = 3.0
+    """What an isolated tap must gain to stay, in standard errors."""
+    faint: float = 0.15
+    """A tap is isolated if its surroundings are under this share of the usual."""
+    margin: tuple[float, float] = (2.5, 0.3)
+    """Room for the PSF to grow on each side: pixels, and a share of its reach."""
+    side: int = 384
+    """The least side of the region that is looked at."""
+
+
+_PHOTO = Stage()
+_PAGE = Stage(low_cut=0.5)
+# Clipping and the camera's tone curve bend the trails of lights, and a strict fit would call them sharp.
+_NIGHT = Stage(tolerances=(1.2, 0.7), variance=0.9, spread=1.6, low_cut=0.3)
+_FINE = Stage(steps=12, spread=1, ink=0.3, faint=0.08, margin=(1.5, 0.1), side=420)
+
+SEARCH: dict[Kind, Stage] = {"photo": _PHOTO, "page": _PAGE, "night": _NIGHT}
+POLISH: dict[Kind, Stage] = {
+    "photo": replace(
+        _FINE, tolerances=(0.15, 0.15), coarse_misfit=0.3, debias=0.7, variance=0.6, softness=2, low_cut=0.01
+    ),
+    "page": replace(_FINE, tolerances=(0.15, 0.1), debias=0.7, low_cut=0.5),
+    "night": replace(_NIGHT, steps=6, tolerances=(0.7, 0.6), margin=_FINE.margin),
+}
+# With the whole variance, the energy is a true bound and can be compared between PSFs.
+JUDGE = Stage(steps=10, tolerances=(0.15, 0.15), variance=1, first_weight=3)

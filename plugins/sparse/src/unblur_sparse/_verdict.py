@@ -1,0 +1,79 @@
+"""Whether there is a blur to find, and how far the one that was found can be trusted."""
+
+import itertools
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+import unblur
+from unblur.numerics import Array, fourier
+from unblur.numerics.psf import rescale
+from unblur_sparse._fit import Fitting, fit_psf
+from unblur_sparse._pyramid import RATIO, Pyramid
+from unblur_sparse._stages import SEARCH
+from unblur_sparse._windows import refitted
+
+# Edges are looked for on levels of about these sides, where noise has been averaged down.
+_EDGE_SIDES = (360, 180, 90, 45)
+# Noise has Gaussian differences, with a kurtosis of 3; edges raise it by more than chance does.
+_GAUSSIAN_KURTOSIS, _STANDARD_ERRORS = 3.05, 5
+# The quarters are compared on a level where the PSF is about this wide, or the image no larger than this.
+_COMPARED_WINDOW, _COMPARED_SIDE, _COMPARED_STEPS = 17, 360, 6
+_DONE = 0.9
+
+
+def has_edges(pyramid: Pyramid) -> bool:
+    """False for noise, on a flat or a shaded wall: any blur of a Gaussian field is another one."""
+    for level in {pyramid.level_of(side) for side in _EDGE_SIDES}:
+        image = pyramid.image(level)[1:-1, 1:-1].astype(float)
+        for axis in (0, 1):
+            differences = np.diff(image, axis=axis)
+            power = (differences - differences.mean()) ** 2
+            chance = _STANDARD_ERRORS * math.sqrt(24 / power.size)
+            if np.mean(power**2) > (_GAUSSIAN_KURTOSIS + chance) * power.mean() ** 2:
+                return True
+    return False
+
+
+def disagreement(pyramid: Pyramid, psf: Array, level: int) -> Generator[unblur.Step, None, float]:
+    """How far the quarters of the picture pull the PSF apart, relative to its norm."""
+    coarser = max(round(math.log(max(psf.shape) / _COMPARED_WINDOW, RATIO)), 0)
+    compared = max(level + coarser, pyramid.level_of(_COMPARED_SIDE))
+    height, width = pyramid.shape(compared)
+    start = refitted(rescale(psf, RATIO ** (level - compared)), 1.5, 0.1, [min(height, width) // 4 | 1] * 2)
+    stage = SEARCH[pyramid.kind]
+    stage = replace(stage, steps=_COMPARED_STEPS, tolerances=(stage.tolerances[1],) * 2)
+    found, weights = [], []
+    for rows, columns in itertools.product(_halves(height), _halves(width)):
+        view = pyramid.view(compared, (rows, columns))
+        found.append((yield from _showing(psf, fit_psf(view, start, stage, _DONE))))
+        weights.append(view.unit**2 if np.ptp(view.image) else 1e-20)
+    mean = np.average(found, axis=0, weights=weights)
+    return math.sqrt(np.average([_distance(each, mean) ** 2 for each in found], weights=weights))
+
+
+def _showing(psf: Array, work: Fitting) -> Fitting:
+    """The same work, but a preview goes on showing `psf`."""
+    try:
+        while True:
+            yield unblur.Step(done=next(work).done, psf=psf)
+    except StopIteration as end:
+        return np.asarray(end.value)
+
+
+def _halves(side: int) -> tuple[slice, slice]:
+    # They overlap by what the borders take, and a long strip is only looked at in its middle.
+    reach, overlap = min(side // 2, _COMPARED_SIDE), min(side, _COMPARED_SIDE) // 16
+    return slice(side // 2 - reach, side // 2 + overlap), slice(side // 2 - overlap, side // 2 + reach)
+
+
+def _distance(psf: Array, other: Array) -> float:
+    """The sine of the angle between two PSFs, at the best shift to a quarter of a pixel."""
+    grid = [2 * side + 1 for side in psf.shape]
+    cross = fourier.forward(psf, grid) * fourier.forward(other, grid).conj()
+    finer = np.zeros((4 * grid[0], cross.shape[1]), cross.dtype)
+    finer[np.fft.ifftshift(np.arange(grid[0]) - grid[0] // 2)] = cross
+    match = 16 * fourier.inverse(finer, [4 * side for side in grid]).max()
+    return math.sqrt(max(1 - match**2 / (np.sum(psf**2) * np.sum(other**2)), 0))

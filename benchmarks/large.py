@@ -21,9 +21,9 @@ from unblur.numerics.fourier import convolve
 
 PAGE = "microscopy.md"
 SHAKE = unblur.psf_models.shake(21, 3)
-# Two bytes each: 4 GB.
-STORE_SHAPE = (80, 5000, 5000)
-STORE_CHUNK = (80, 250, 250)
+# Four bytes each: 4 GB.
+STORE_SHAPE = (64, 4000, 4000)
+STORE_CHUNK = (64, 250, 250)
 
 
 def photo(side: int) -> Array:
@@ -73,13 +73,15 @@ def seams() -> None:
 
 def store() -> None:
     data = dask.array.tile(
-        dask.array.from_array(beads(STORE_CHUNK)), tuple(np.array(STORE_SHAPE) // STORE_CHUNK)
+        dask.array.from_array(beads(STORE_CHUNK).astype(np.float32)),
+        tuple(np.array(STORE_SHAPE) // STORE_CHUNK),
     )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "stack.ome.zarr"
         unblur.io.write(path, data, axes="ZYX")
-        flags = "--psf gaussian:1.5 --max-memory 1.5GB"
-        start, peak = time.perf_counter(), 0
+        # The peak does not depend on the number of rounds, and the time does.
+        flags = "--psf gaussian:1.5 --num-iter 2"
+        peak = 0
         run = psutil.Popen([sys.executable, "-m", "unblur", "restore", path, *flags.split()])
         while run.poll() is None:
             peak = max(peak, run.memory_info().rss)
@@ -91,8 +93,8 @@ def store() -> None:
         f"`{flags}`",
         f"{peak / 1e9:.2f} GB",
     ]
-    header = ["OME-Zarr of uint16", "Flags", "Peak resident memory", "Minutes"]
-    write_table(PAGE, "store", header, [[*row, f"{(time.perf_counter() - start) / 60:.0f}"]])
+    header = ["OME-Zarr of float32", "Flags", "Peak resident memory"]
+    write_table(PAGE, "store", header, [row])
 
 
 if __name__ == "__main__":

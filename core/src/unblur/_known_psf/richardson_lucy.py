@@ -55,7 +55,7 @@ class RichardsonLucy(Deconvolver):
     """Finds the non-negative scene under which the image is likeliest, given Poisson noise."""
 
     name = "richardson-lucy"
-    summary = "Restore with a known PSF, under photon noise"
+    summary = "Restores with a known PSF, under photon noise"
     suits = "Fluorescence stacks, stars and other bright things on a dark ground."
     does_not_suit = "Photos and pages, whose edges ring; tv restores those better."
     reference = (

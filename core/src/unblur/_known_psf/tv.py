@@ -26,7 +26,7 @@ class TotalVariation(Deconvolver):
     """Minimises ``(blurred - psf * scene)**2 / 2 + weight * |gradient of scene|``, then refines patches."""
 
     name = "tv"
-    summary = "Restore with a known PSF, keeping edges sharp"
+    summary = "Restores with a known PSF, keeping edges sharp"
     suits = "Photos, pages and other scenes with edges."
     does_not_suit = "Photon-limited stacks."
     reference = "Almeida and Figueiredo, IEEE Transactions on Image Processing 22(8), 2013"

@@ -19,7 +19,7 @@ class Wiener(Deconvolver):
     """Minimises ``(blurred - psf * scene)**2 + balance * |gradient of scene|**2``."""
 
     name = "wiener"
-    summary = "Restore with a known PSF by a linear filter"
+    summary = "Restores with a known PSF by a linear filter"
     suits = "Quick looks, and measurements that need a linear filter."
     does_not_suit = "Sharp edges under heavy blur."
     reference = "Wiener, Extrapolation, Interpolation, and Smoothing of Stationary Time Series, 1949"

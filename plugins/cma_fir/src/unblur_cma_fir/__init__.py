@@ -1,4 +1,4 @@
-"""Constant-modulus blind deconvolution with an FIR filter: the method ``cma-fir`` of unblur."""
+"""Constant-modulus blind deconvolution with an FIR filter."""
 
 import unblur
 from unblur_cma_fir._method import CmaFir

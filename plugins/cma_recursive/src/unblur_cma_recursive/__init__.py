@@ -1,4 +1,4 @@
-"""Constant-modulus blind deconvolution with a recursive filter: the method ``cma-recursive`` of unblur."""
+"""Constant-modulus blind deconvolution with a recursive filter."""
 
 import unblur
 from unblur_cma_recursive._method import CmaRecursive

@@ -8,5 +8,4 @@ __all__ = ["unblur_deconvolvers"]
 
 @unblur.hookimpl
 def unblur_deconvolvers() -> list[unblur.Deconvolver]:
-    """The method of this package."""
     return [Microscope()]

@@ -8,4 +8,5 @@ __all__ = ["unblur_deconvolvers"]
 
 @unblur.hookimpl
 def unblur_deconvolvers() -> list[unblur.Deconvolver]:
+    """The method of this package."""
     return [Sparse()]

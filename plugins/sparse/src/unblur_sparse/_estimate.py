@@ -6,11 +6,13 @@ import unblur
 from unblur.numerics.psf import identity, normalise, recentre, rescale, with_shape
 from unblur_sparse._pyramid import RATIO, Pyramid
 from unblur_sparse._search import polish, search
-from unblur_sparse._verdict import disagreement, has_edges
+from unblur_sparse._verdict import disagreement, has_edges, steepness
 from unblur_sparse._windows import radius, trimmed
 
-# Lenses and sensors leave this root mean square radius, in pixels, in pictures that pass for sharp.
-_SHARP_RADIUS = 1.3
+# A PSF of the first root mean square radius is no blur, nor one of the second if edges are this steep.
+_POINT_RADIUS, _LENS_RADIUS, _LENS_STEEPNESS = 1.0, 1.6, 0.34
+# A sharp photo of stripes or bricks gives a wide PSF, but it has steep edges and its quarters disagree.
+_PATTERN_STEEPNESS, _PATTERN_DISAGREEMENT = 0.42, 0.12
 # From the disagreement between the quarters to the PSF's error. Up to the middle one, it is chance.
 _DISAGREEMENTS, _ERRORS = (0.0, 0.18, 0.32), (0.03, 0.12, 0.7)
 # From this error on the restorer holds back, and the user is told.
@@ -35,11 +37,11 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
     psf, level = yield from search(pyramid, size)
     psf = yield from polish(pyramid, size, psf, level)
     full_size = rescale(psf, RATIO**level) if level else psf
-    details = {"kind": pyramid.kind, "radius": radius(full_size)}
-    if radius(full_size) < _SHARP_RADIUS:
+    uneven = yield from disagreement(pyramid, psf, level)
+    details = {"kind": pyramid.kind, "radius": radius(full_size), "disagreement": uneven}
+    if _is_sharp(pyramid, radius(full_size), uneven):
         return unblur.Estimate(psf=no_blur, details=details, notes=[_NO_BLUR])
 
-    details["disagreement"] = uneven = yield from disagreement(pyramid, psf, level)
     error = float(np.interp(uneven, _DISAGREEMENTS, _ERRORS))
     notes = [_UNEVEN] if error >= _DOUBTFUL else []
     if pyramid.kind == "night":
@@ -50,3 +52,10 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
     else:
         full_size = normalise(with_shape(full_size, size))
     return unblur.Estimate(psf=full_size, restorer_options={"psf_error": error}, details=details, notes=notes)
+
+
+def _is_sharp(pyramid: Pyramid, reach: float, uneven: float) -> bool:
+    if reach < _LENS_RADIUS:
+        return reach < _POINT_RADIUS or steepness(pyramid) > _LENS_STEEPNESS
+    may_be_pattern = pyramid.kind == "photo" and uneven > _PATTERN_DISAGREEMENT
+    return may_be_pattern and steepness(pyramid) > _PATTERN_STEEPNESS

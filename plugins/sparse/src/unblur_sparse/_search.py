@@ -1,5 +1,6 @@
 """The search for the PSF and its size, from coarse to fine."""
 
+import itertools
 import math
 from collections.abc import Generator
 from dataclasses import replace
@@ -13,7 +14,7 @@ from unblur.numerics.psf import normalise, rescale, with_shape
 from unblur_sparse._fit import Fitting, fit_psf, free_energy
 from unblur_sparse._pyramid import RATIO, Pyramid
 from unblur_sparse._stages import POLISH, SEARCH
-from unblur_sparse._windows import refitted
+from unblur_sparse._windows import refitted, shifted
 
 Size = tuple[int, ...] | None
 
@@ -30,6 +31,8 @@ _RIVAL_SIDE, _JUDGED_SIDE = 200, 280
 _TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1, "night": 0.0}
 # Large views give surer steps and start nearer the answer, so they take fewer.
 _LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
+# Half a pixel matters little to a wider PSF than this.
+_WIDEST_ALIGNED, _ALIGNING_STEPS = 45, 8
 # The share of the work that is done when the polish starts.
 _SEARCH_SHARE = 0.75
 
@@ -67,6 +70,13 @@ def polish(pyramid: Pyramid, size: Size, psf: Array, level: int) -> Fitting:
     stage = POLISH[pyramid.kind]
     start = refitted(psf, *stage.margin, _largest_window(pyramid, level, size))
     view = pyramid.busiest(level, max(stage.side, _WINDOWS_A_VIEW * max(start.shape)))
+    if stage.aligns:
+        # A PSF that is half a pixel off smears every stroke of a page, and no small step leads out of that.
+        small = pyramid.busiest(level, max(_RIVAL_SIDE, _WINDOWS_A_VIEW * max(start.shape)))
+        brief, tried = replace(stage, steps=_ALIGNING_STEPS), []
+        for shift in itertools.product((0, 0.5), repeat=2) if max(start.shape) <= _WIDEST_ALIGNED else ():
+            tried.append((yield from fit_psf(small, shifted(start, shift), brief, _SEARCH_SHARE)))
+        start = min(tried, key=lambda each: free_energy(small, each, each.shape), default=start)
     return (yield from fit_psf(view, start, stage, _SEARCH_SHARE))
 
 

@@ -35,6 +35,8 @@ class Stage:
     """A tap is isolated if its surroundings are under this share of the usual."""
     margin: tuple[float, float] = (2.5, 0.3)
     """Room for the PSF to grow on each side: pixels, and a share of its reach."""
+    aligns: bool = False
+    """Whether the polish tries shifts of half a pixel."""
     side: int = 384
     """The least side of the region that is looked at."""
 
@@ -50,7 +52,7 @@ POLISH: dict[Kind, Stage] = {
     "photo": replace(
         _FINE, tolerances=(0.15, 0.15), coarse_misfit=0.3, debias=0.7, variance=0.6, softness=2, low_cut=0.01
     ),
-    "page": replace(_FINE, tolerances=(0.15, 0.1), debias=0.7, low_cut=0.5),
+    "page": replace(_FINE, tolerances=(0.1, 0.05), debias=1, aligns=True, low_cut=0.5),
     "night": replace(_NIGHT, steps=6, tolerances=(0.7, 0.6), margin=_FINE.margin),
 }
 # With the whole variance, the energy is a true bound and can be compared between PSFs.

@@ -21,6 +21,8 @@ _EDGE_SIDES = (360, 180, 90, 45)
 _GAUSSIAN_KURTOSIS, _STANDARD_ERRORS = 3.05, 5
 # The quarters are compared on a level where the PSF is about this wide, or the image no larger than this.
 _COMPARED_WINDOW, _COMPARED_SIDE, _COMPARED_STEPS = 17, 360, 6
+# Differences at this rank are strong edges. Noise alone reaches so many of its deviations there.
+_STRONG_RANK, _NOISE_AT_RANK, _STEEPNESS_SIDE = 0.995, 2.8, 512
 _DONE = 0.9
 
 
@@ -35,6 +37,17 @@ def has_edges(pyramid: Pyramid) -> bool:
             if np.mean(power**2) > (_GAUSSIAN_KURTOSIS + chance) * power.mean() ** 2:
                 return True
     return False
+
+
+def steepness(pyramid: Pyramid) -> float:
+    """The share of a strong edge's rise over four pixels that comes within one, in the softest direction."""
+    view = pyramid.busiest(0, _STEEPNESS_SIDE)
+    of_noise, shares = 2 * (_NOISE_AT_RANK * view.noise) ** 2, []
+    for direction in np.array([(0, 1), (1, 0), (1, 1), (1, -1)]):
+        rises = (np.roll(view.image, pixels * direction, (0, 1)) - view.image for pixels in (1, 4))
+        near, far = (np.quantile(rise[4:-4, 4:-4] ** 2, _STRONG_RANK) - of_noise for rise in rises)
+        shares.append(math.sqrt(near / far) if min(near, far) > 0 else 0)
+    return min(shares)
 
 
 def disagreement(pyramid: Pyramid, psf: Array, level: int) -> Generator[unblur.Step, None, float]:

@@ -47,6 +47,12 @@ def refitted(psf: Array, margin: float, growth: float, largest: Sequence[int]) -
     return normalise(with_shape(centred, (2 * halves.astype(int) + 1).tolist()))
 
 
+def shifted(psf: Array, by: Sequence[float]) -> Array:
+    """Moved by a fraction of a pixel, without the blur that interpolation would add."""
+    moved = fft.ifft2(ndimage.fourier_shift(fft.fft2(np.pad(psf, 2)), by)).real
+    return normalise(with_shape(moved, psf.shape)).astype(np.float32)
+
+
 def pruned(psf: Array) -> Array:
     """Without faint taps and small islands. Both fade out, so that a last bit cannot tip the result."""
     psf = normalise(psf * _fade(psf / (_FAINT_TAP * psf.max())))

@@ -30,12 +30,13 @@ def within(work: Work[T], start: float, stop: float) -> Work[T]:
 
 def drain(work: Work[T], watch: Callable[[Step], object] | None = None) -> T:
     """Run `work` to its end, showing each step to `watch`."""
-    with closing(work):
-        while True:
-            try:
-                step = next(work)
-            except StopIteration as end:
-                outcome: T = end.value
-                return outcome
+    outcomes: list[T] = []
+
+    def keeping_the_outcome() -> Work[None]:
+        outcomes.append((yield from work))
+
+    with closing(keeping_the_outcome()) as steps:
+        for step in steps:
             if watch is not None:
                 watch(step)
+    return outcomes[0]

@@ -13,11 +13,12 @@ from PIL import Image
 
 import unblur
 from napari_unblur import launch
+from unblur.numerics import fourier
 
 RNG = np.random.default_rng(0)
 SHARP = unblur.samples.load("camera")[40:104, 90:170]
 PSF = unblur.psf_models.motion(5, 30)
-SCENE = unblur.numerics.fourier.convolve(SHARP.astype(np.float32), PSF).round().clip(0, 255)
+SCENE = fourier.convolve(SHARP.astype(np.float32), PSF).round().clip(0, 255)
 RGB = np.stack([SCENE, SCENE[::-1], 255 - SCENE], axis=-1).astype(np.uint8)
 
 

@@ -97,8 +97,8 @@ def speed_column(case: Case) -> dict[str, str]:
     ours += (ROUNDS_TO_MATCH - 2) * our_round
     column = {"One round over its four FFTs on two workers": f"{our_round / four_ffts(case.sharp.shape):.2f}"}
     column[f"`richardson-lucy`, {ROUNDS_TO_MATCH} rounds"] = f"{ours:.1f} s"
-    for name, peer in (("scikit-image", case.scikit_image), ("DIPlib, padded", case.diplib)):
-        first, each = time_of_rounds(peer, 1, 4, 1)
+    for name, peer, timed in (("scikit-image", case.scikit_image, 5), ("DIPlib, padded", case.diplib, 2)):
+        first, each = time_of_rounds(peer, 1, timed, 1)
         total = first + (PEER_ROUNDS - 1) * each
         column[f"{name}, {PEER_ROUNDS} rounds"] = f"{total:.0f} s, {total / ours:.0f} times as long"
     return column

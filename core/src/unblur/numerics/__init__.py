@@ -1,5 +1,7 @@
-"""Numerics that methods share. Each submodule's ``__all__`` is public; import the ones you need."""
+"""Numerics that methods share. Each submodule's ``__all__`` is public."""
 
+import importlib
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,3 +11,10 @@ __all__ = ["Array", "Mask"]
 
 Array: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a submodule when it is first used."""
+    if name.isidentifier() and find_spec(f"{__name__}.{name}"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

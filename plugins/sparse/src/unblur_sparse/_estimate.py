@@ -6,6 +6,7 @@ import unblur
 from unblur.numerics.psf import identity, normalise, recentre, rescale, with_shape
 from unblur_sparse._pyramid import RATIO, Pyramid
 from unblur_sparse._search import polish, search
+from unblur_sparse._stages import NIGHT_KINDS
 from unblur_sparse._verdict import disagreement, has_edges, steepness
 from unblur_sparse._windows import radius, trimmed
 
@@ -44,7 +45,7 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
 
     error = float(np.interp(uneven, _DISAGREEMENTS, _ERRORS))
     notes = [_UNEVEN] if error >= _DOUBTFUL else []
-    if pyramid.kind == "night":
+    if pyramid.kind in NIGHT_KINDS:
         error, notes = max(error, _DOUBTFUL), notes or [_LIGHTS]
     if size is None:
         # With its centre of mass at the origin, the PSF leaves the scene where it was.

@@ -17,8 +17,8 @@ Fitting = Generator[unblur.Step, None, Array]
 
 # Neither the scene nor the PSF is solved for to the end, as the other is about to change.
 _SCENE_ROUNDS, _PSF_ROUNDS = 2, 10
-# Together these are a little short of where the steps start to swing.
-_STEP_LENGTH, _MOMENTUM = 1.1, 0.6
+# With the stages' step lengths, this is a little short of where the steps start to swing.
+_MOMENTUM = 0.6
 
 
 def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Fitting:
@@ -30,7 +30,7 @@ def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Fitting:
         slope, curvature = belief.derivatives(psf.shape)
         # One tap's standard error is 1 / sqrt(curvature).
         slope += stage.toll * np.sqrt(abs(curvature.max())) * _isolation(ahead, stage.faint)
-        last, psf = psf, _newton_step(ahead, slope, curvature / _STEP_LENGTH)
+        last, psf = psf, _newton_step(ahead, slope, curvature / stage.step_length)
         ahead = normalise(psf + _MOMENTUM * (psf - last)) if turn else psf
         if turn % 2:
             belief.fill_unknown()
@@ -38,9 +38,9 @@ def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Fitting:
     return pruned(psf)
 
 
-def free_energy(view: View, psf: Array, window: Sequence[int]) -> float:
+def free_energy(view: View, psf: Array, window: Sequence[int], judge: Stage = JUDGE) -> float:
     """The score of a PSF, which needs no truth. It compares PSFs on the same view and window."""
-    return _settled(view, psf, JUDGE, window, JUDGE.steps).energy()
+    return _settled(view, psf, judge, window, judge.steps).energy()
 
 
 def _settled(view: View, psf: Array, stage: Stage, window: Sequence[int], rounds: int) -> Belief:

@@ -18,8 +18,9 @@ _BARE = 0.03
 _BARE_ON_LIGHT, _BARE_ON_DARK = 0.17, 0.4
 # Hardly any pixel of a page lies further than this share of the ink's depth on the other side.
 _OVERSHOOT = 0.12
-# Unless it is plainly a scan, no one mark may hold this share of the ink: that is an object before a wall.
-_BARE_ON_SCAN, _LARGEST_MARK = 0.33, 0.6
+# A scan's ground is within this share of the top. Elsewhere, most of the ink must be in marks narrower
+# than so many samples: solid ink is an object before a wall.
+_PURE_WHITE, _WIDEST_MARK, _MOST_SOLID = 0.01, 7, 0.45
 
 
 def ink_of(grey: Array) -> Array | None:
@@ -35,12 +36,11 @@ def ink_of(grey: Array) -> Array | None:
     bare, overshoot, terms = max(fits, key=lambda fit: fit[0] - fit[1])
     if bare < (_BARE_ON_DARK if sign > 0 else _BARE_ON_LIGHT) or overshoot > _OVERSHOOT:
         return None
-    if sign > 0 or len(terms) > 1 or bare < _BARE_ON_SCAN:
-        ink = sign * sample - polynomial.polyval2d(*places, terms)
-        marks, _ = ndimage.label(ink > np.quantile(ink, 0.99) / 2)
-        areas = np.bincount(marks.ravel())[1:]
-        if areas.max(initial=1) > _LARGEST_MARK * areas.sum():
-            return None
+    ink = sign * sample - polynomial.polyval2d(places[0], places[1], terms)
+    is_scan = sign < 0 and np.mean(sample > sample.max() - _PURE_WHITE * np.ptp(sample)) > _BARE_ON_LIGHT
+    solid = ndimage.grey_opening(np.maximum(ink, 0), _WIDEST_MARK)
+    if not is_scan and np.sum(solid**2) > _MOST_SOLID * np.sum(ink**2):
+        return None
     down, across = (polynomial.polyvander(axis, len(terms) - 1) for axis in (rows, columns))
     return np.asarray(sign * grey - (down @ terms).astype(np.float32) @ across.T.astype(np.float32))
 

@@ -20,6 +20,10 @@ RATIO = math.sqrt(2)
 _UNKNOWN_SHARE = 0.2
 # At night the mean tone is under this, and this share of the edges' power is next to lights this bright.
 _NIGHT_TONE, _LIGHTS_SHARE, _LIGHT = 0.27, 0.3, 0.9
+# A poster has no one ground, but this share of it is in a few of so many tones.
+_POSTER_SHARE, _POSTER_TONES, _TONES = 0.3, 3, 200
+# Green stands for a page if it has this share of the grey's contrast.
+_GREEN_SHARE = 0.8
 # The side to which a picture is thinned to judge that.
 _GLANCE_SIDE = 400
 
@@ -40,20 +44,25 @@ class Pyramid:
     """Level 0 is the image itself, and each further level is `RATIO` times smaller."""
 
     def __init__(self, observation: unblur.Observation) -> None:
-        grey, planes = observation.grey, observation.planes
-        # A faint picture on a high pedestal would lose its digits in single precision.
-        grey = ((grey - grey.min()) / (np.ptp(grey) or 1)).astype(np.float32, copy=False)
+        planes, grey = observation.planes, _stretched(observation.grey)
         ink, clipped_from = ink_of(grey), clip_level(planes)
-        self.noise = estimate_noise(grey)
-        self.kind: Kind = "photo" if ink is None else "page"
+        self.kind: Kind = "photo"
+        unknown = np.zeros(grey.shape, bool) if observation.valid is None else ~observation.valid
         if clipped_from is not None and _is_night(planes, grey):
-            self.kind = "night"
+            # Even clipped, the trails of the lights are the best evidence that such a scene has.
+            self.kind = "night" if ink is None else "lights"
+        elif clipped_from is not None:
+            # A colour that is clipped in one sample alone still shows its edges in the others.
+            unknown |= observation.grey >= clipped_from
+        if self.kind == "photo" and (ink is not None or _has_few_tones(grey)):
+            self.kind = "page"
+            # Screens and lenses set the colours of a stroke a little apart, so their mean is softer.
+            if len(planes) == 3 and _glance(planes[1]).std() > _GREEN_SHARE * _glance(observation.grey).std():
+                grey = _stretched(planes[1])
+                ink = ink_of(grey)
+        self.noise = estimate_noise(grey)
         self._has_ground = ink is not None
         self._images = {0: grey - grey.mean() if ink is None else ink}
-        # A colour that is clipped in one sample alone still shows its edges in the others.
-        unknown = np.zeros(grey.shape, bool) if clipped_from is None else observation.grey >= clipped_from
-        if observation.valid is not None:
-            unknown |= ~observation.valid
         self._unknown = {0: unknown * np.uint8(255)} if unknown.any() else {}
 
     def shape(self, level: int) -> tuple[int, ...]:
@@ -89,13 +98,27 @@ class Pyramid:
         return levels[level]
 
 
+def _stretched(image: Array) -> Array:
+    """From 0 to 1: a faint picture on a high pedestal would lose its digits in single precision."""
+    return np.asarray((image - image.min()) / (np.ptp(image) or 1), np.float32)
+
+
+def _glance(image: Array) -> Array:
+    stride = max(min(image.shape[-2:]) // _GLANCE_SIDE, 1)
+    return image[..., ::stride, ::stride]
+
+
 def _gradient_power(image: Array) -> Array:
     return np.asarray(np.diff(image, axis=0)[:, 1:] ** 2 + np.diff(image, axis=1)[1:] ** 2)
 
 
+def _has_few_tones(grey: Array) -> bool:
+    counts = np.sort(np.histogram(_glance(grey), _TONES)[0])
+    return bool(counts[-_POSTER_TONES:].sum() > _POSTER_SHARE * counts.sum())
+
+
 def _is_night(planes: Array, grey: Array) -> bool:
-    stride = max(min(grey.shape) // _GLANCE_SIDE, 1)
-    grey, brightest = grey[::stride, ::stride], planes[:, ::stride, ::stride].max(axis=0)
+    grey, brightest = _glance(grey), _glance(planes).max(axis=0)
     if grey.mean() > _NIGHT_TONE:
         return False
     lit = ndimage.maximum_filter(brightest > brightest.min() + _LIGHT * np.ptp(brightest), 7)

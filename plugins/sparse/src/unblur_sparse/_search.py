@@ -1,6 +1,5 @@
 """The search for the PSF and its size, from coarse to fine."""
 
-import itertools
 import math
 from collections.abc import Generator
 from dataclasses import replace
@@ -12,9 +11,9 @@ from unblur import psf_models
 from unblur.numerics import Array
 from unblur.numerics.psf import normalise, rescale, with_shape
 from unblur_sparse._fit import Fitting, fit_psf, free_energy
-from unblur_sparse._pyramid import RATIO, Pyramid
-from unblur_sparse._stages import POLISH, SEARCH
-from unblur_sparse._windows import refitted, shifted
+from unblur_sparse._pyramid import RATIO, Pyramid, View
+from unblur_sparse._stages import CRISP_JUDGE, NIGHT_KINDS, POLISH, SEARCH
+from unblur_sparse._windows import radius, refitted, shifted
 
 Size = tuple[int, ...] | None
 
@@ -23,16 +22,21 @@ _COARSEST_SIDE, _FRESH_WINDOW = 52, 11
 # A view is at least this many windows wide, or too little of it is clear of the border.
 _WINDOWS_A_VIEW = 5
 # A PSF this wide has all the detail that can be trusted, so it is only enlarged from there on.
-_WIDEST_SEARCHED = {"photo": 90, "page": 90, "night": 45}
+_WIDEST, _WIDEST_AT_NIGHT = 90, 45
+# A PSF of this radius that does not grow with the level is being pulled to a point by clipped lights.
+_RESOLVED_RADIUS, _LEAST_GROWTH = 3.0, 1.15
 # A fresh start is small, and so can be the views that it is fitted and judged on.
 _RIVAL_SIDE, _JUDGED_SIDE = 200, 280
 # In nats a pixel: a fresh start takes over with this lead, and none is tried again once it trails by more.
 # Lines of print look like a blur at coarse levels, so on a page it must trail by far.
-_TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1, "night": 0.0}
+# At night the energy favours no blur, so none is tried.
+_TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1}
+# The energy leans towards thick PSFs, so a fresh start that is not this much narrower needs a wide lead.
+_NARROWER, _ROUT = 0.8, 0.1
 # Large views give surer steps and start nearer the answer, so they take fewer.
 _LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
 # Half a pixel matters little to a wider PSF than this.
-_WIDEST_ALIGNED, _ALIGNING_STEPS = 45, 8
+_WIDEST_ALIGNED, _ALIGNMENTS, _ALIGNING_STEPS = 45, 2, 8
 # The share of the work that is done when the polish starts.
 _SEARCH_SHARE = 0.75
 
@@ -44,24 +48,27 @@ def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[A
     challenges it at each level, until the blur has clearly outgrown the fresh window.
     """
     stage, coarsest = SEARCH[pyramid.kind], pyramid.level_of(_COARSEST_SIDE)
-    psf, is_challenged = None, True
+    is_night = pyramid.kind in NIGHT_KINDS
+    psf = _fresh(_largest_window(pyramid, coarsest, size))
+    is_challenged = not is_night
     for level in range(coarsest, -1, -1):
         done = _SEARCH_SHARE * ((coarsest - level) / (coarsest + 1)) ** 2
-        largest = _largest_window(pyramid, level, size)
-        fresh = normalise(with_shape(psf_models.gaussian(1), np.minimum(largest, _FRESH_WINDOW).tolist()))
-        start = fresh if psf is None else refitted(rescale(psf, RATIO), *stage.margin, largest)
+        coarser, largest = psf, _largest_window(pyramid, level, size)
+        start = psf if level == coarsest else refitted(rescale(psf, RATIO), *stage.margin, largest)
         view = pyramid.busiest(level, max(stage.side, _WINDOWS_A_VIEW * max(start.shape)))
         if view.image.size > _LARGE_VIEW:
             stage = replace(stage, steps=_STEPS_ON_LARGE)
         psf = yield from fit_psf(view, start, stage, done)
         if is_challenged and level < coarsest:
-            rival = yield from fit_psf(pyramid.busiest(level, _RIVAL_SIDE), fresh, stage, done)
+            rival = yield from fit_psf(pyramid.busiest(level, _RIVAL_SIDE), _fresh(largest), stage, done)
             lead = _lead(pyramid, level, rival, psf)
             is_challenged = lead > -_GIVE_UP[pyramid.kind]
-            psf = rival if lead > _TAKE_OVER else psf
-        if max(psf.shape) > _WIDEST_SEARCHED[pyramid.kind]:
+            is_narrower = radius(rival) < _NARROWER * radius(psf)
+            psf = rival if lead > (_TAKE_OVER if is_narrower else _ROUT) else psf
+        if is_night and radius(coarser) > max(_RESOLVED_RADIUS, radius(psf) / _LEAST_GROWTH):
+            return coarser, level + 1
+        if max(psf.shape) > (_WIDEST_AT_NIGHT if is_night else _WIDEST):
             break
-    assert psf is not None
     return psf, level
 
 
@@ -70,14 +77,30 @@ def polish(pyramid: Pyramid, size: Size, psf: Array, level: int) -> Fitting:
     stage = POLISH[pyramid.kind]
     start = refitted(psf, *stage.margin, _largest_window(pyramid, level, size))
     view = pyramid.busiest(level, max(stage.side, _WINDOWS_A_VIEW * max(start.shape)))
-    if stage.aligns:
-        # A PSF that is half a pixel off smears every stroke of a page, and no small step leads out of that.
+    if stage.aligns and max(start.shape) <= _WIDEST_ALIGNED:
         small = pyramid.busiest(level, max(_RIVAL_SIDE, _WINDOWS_A_VIEW * max(start.shape)))
-        brief, tried = replace(stage, steps=_ALIGNING_STEPS), []
-        for shift in itertools.product((0, 0.5), repeat=2) if max(start.shape) <= _WIDEST_ALIGNED else ():
-            tried.append((yield from fit_psf(small, shifted(start, shift), brief, _SEARCH_SHARE)))
-        start = min(tried, key=lambda each: free_energy(small, each, each.shape), default=start)
+        for _ in range(_ALIGNMENTS):
+            fitted = yield from fit_psf(small, start, replace(stage, steps=_ALIGNING_STEPS), _SEARCH_SHARE)
+            start = _aligned(small, fitted)
     return (yield from fit_psf(view, start, stage, _SEARCH_SHARE))
+
+
+def _aligned(view: View, psf: Array) -> Array:
+    """Moved by the fraction of a pixel at which strokes are crispest. No small step leads there.
+
+    The energy repeats with each pixel, so three samples along an axis give the phase of its lowest point.
+    """
+    thirds, shift = np.array([-1, 1]) / 3, []
+    unmoved = free_energy(view, psf, psf.shape, CRISP_JUDGE)
+    for axis in np.eye(2):
+        energies = [free_energy(view, shifted(psf, by * axis), psf.shape, CRISP_JUDGE) for by in thirds]
+        wave = np.dot(np.subtract(unmoved, energies), np.exp(2j * np.pi * thirds))
+        shift.append(float(np.angle(wave)) / (2 * np.pi))
+    return shifted(psf, shift)
+
+
+def _fresh(largest: list[int]) -> Array:
+    return normalise(with_shape(psf_models.gaussian(1), np.minimum(largest, _FRESH_WINDOW).tolist()))
 
 
 def _lead(pyramid: Pyramid, level: int, rival: Array, psf: Array) -> float:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-Kind = Literal["photo", "page", "night"]
+Kind = Literal["photo", "page", "night", "lights"]
+"""The last two have clipped lights in the dark; `lights` has little else."""
+NIGHT_KINDS = ("night", "lights")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,6 +13,8 @@ class Stage:
     """The defaults are those of the search on a photo."""
 
     steps: int = 11
+    step_length: float = 1.1
+    """As a share of Newton's step."""
     tolerances: tuple[float, float] = (0.5, 0.2)
     """The misfit that passes for noise, first and last, in root mean square gradients."""
     coarse_misfit: float = 0.0
@@ -36,7 +40,7 @@ class Stage:
     margin: tuple[float, float] = (2.5, 0.3)
     """Room for the PSF to grow on each side: pixels, and a share of its reach."""
     aligns: bool = False
-    """Whether the polish tries shifts of half a pixel."""
+    """Whether the polish looks for the best shift of less than a pixel."""
     side: int = 384
     """The least side of the region that is looked at."""
 
@@ -44,16 +48,17 @@ class Stage:
 _PHOTO = Stage()
 _PAGE = Stage(low_cut=0.5)
 # Clipping and the camera's tone curve bend the trails of lights, and a strict fit would call them sharp.
-_NIGHT = Stage(tolerances=(1.2, 0.7), variance=0.9, spread=1.6, low_cut=0.3)
-_FINE = Stage(steps=12, spread=1, ink=0.3, faint=0.08, margin=(1.5, 0.1), side=420)
+_NIGHT = Stage(tolerances=(1.8, 1.1), variance=0.9, spread=1.6, low_cut=0.3)
+_LIGHTS = replace(_NIGHT, tolerances=(1.2, 0.7))
+_FINE = Stage(steps=14, step_length=0.7, spread=1, ink=0.3, faint=0.08, margin=(1.5, 0.1), side=420)
 
-SEARCH: dict[Kind, Stage] = {"photo": _PHOTO, "page": _PAGE, "night": _NIGHT}
+SEARCH: dict[Kind, Stage] = {"photo": _PHOTO, "page": _PAGE, "night": _NIGHT, "lights": _LIGHTS}
 POLISH: dict[Kind, Stage] = {
-    "photo": replace(
-        _FINE, tolerances=(0.15, 0.15), coarse_misfit=0.3, debias=0.7, variance=0.6, softness=2, low_cut=0.01
-    ),
+    "photo": replace(_FINE, tolerances=(0.15, 0.15), coarse_misfit=0.3, debias=0.7, variance=0.6, softness=2),
     "page": replace(_FINE, tolerances=(0.1, 0.05), debias=1, aligns=True, low_cut=0.5),
-    "night": replace(_NIGHT, steps=6, tolerances=(0.7, 0.6), margin=_FINE.margin),
+    "night": replace(_NIGHT, steps=4, tolerances=(1.1, 1.1), margin=_FINE.margin),
+    "lights": replace(_LIGHTS, steps=6, tolerances=(0.7, 0.6), margin=_FINE.margin),
 }
 # With the whole variance, the energy is a true bound and can be compared between PSFs.
 JUDGE = Stage(steps=10, tolerances=(0.15, 0.15), variance=1, first_weight=3)
+CRISP_JUDGE = replace(JUDGE, tolerances=(0.09, 0.09), ink=0.3)

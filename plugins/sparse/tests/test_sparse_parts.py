@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from unblur import psf_models
+from unblur.numerics import fourier
+from unblur_sparse import _loops, _windows
+from unblur_sparse._emphasis import off_ridges
+from unblur_sparse._fit import free_energy
+from unblur_sparse._pyramid import View
+
+
+def test_window_transforms_equal_the_full_ones():
+    psf, grid = psf_models.shake(9, 0)[:, 1:-1], (20, 27)
+    spectrum = _windows.spectrum_of(psf, grid)
+    np.testing.assert_allclose(spectrum, fourier.transfer_function(psf, grid), atol=1e-6)
+    np.testing.assert_allclose(_windows.taps_of(spectrum, grid, psf.shape), psf, atol=1e-6)
+
+
+def test_the_radius_of_a_gaussian_is_root_two_sigmas():
+    assert _windows.radius(psf_models.gaussian(3)) == pytest.approx(3 * np.sqrt(2), rel=0.01)
+
+
+def test_without_a_prior_the_pull_is_the_laplacian():
+    scene = np.random.default_rng(0).normal(size=(6, 9)).astype(np.float32)
+    duals = np.zeros((3, *scene.shape), np.float32)
+    pull, _ = _loops.pull_on_gradients(scene, duals, np.ones_like(scene), *np.float32([1, 0, 2]))
+    np.testing.assert_allclose(pull, -2 * ndimage.laplace(scene, mode="wrap"), atol=1e-5)
+
+
+def test_only_a_ridge_of_the_spectrum_loses_weight():
+    power = np.ones((256, 129))
+    power[:, 0] = 100
+    weights = off_ridges(power, (256, 256))
+    assert weights[40, 0] < 0.1
+    assert weights[40, 40] > 0.9
+
+
+def test_the_true_psf_has_less_energy_than_its_mirror_image_or_none(shaken):
+    unit = np.hypot(*np.gradient(shaken.blurred)).std()
+    view = View(image=shaken.blurred / unit, unknown=None, noise=0.05, has_ground=False, unit=unit)
+    rivals = shaken.psf, np.flip(shaken.psf), psf_models.gaussian(0.3)
+    assert np.argmin([free_energy(view, psf, shaken.psf.shape) for psf in rivals]) == 0

@@ -31,10 +31,12 @@ _MISFIT_OF_ERROR = 0.2
 _COLOUR_MISFIT = 1.5
 # From the gentlest strength to the strongest, the noise that is assumed falls by this factor.
 _STRENGTH_RANGE = 6.0
-# The gentlest strength keeps this share of the input, and so does a PSF error of 1.
+# The gentlest strength keeps this share of the input.
 _MOST_INPUT_KEPT = 0.5
 # Up to this error, a PSF is applied in full.
 _HARMLESS_ERROR = 0.2
+# Beyond it, the most gain in local detail is this over the excess error.
+_GAIN_OF_ERROR = 0.5
 # `gradient_power` in the band where misfit is measured, and where its rise to low frequencies ends.
 _MIDDLE_POWER, _LOWEST_POWER = 2.0, 0.02
 
@@ -61,6 +63,8 @@ class Degradation:
     """The error whose spectrum falls like a scene's, at middle frequencies."""
     input_kept: float
     """The share of the input in the result. A doubtful result should fall back on it, not on a cartoon."""
+    most_gain: float | None
+    """For a doubtful PSF, how many times its local detail may be added to the input."""
 
     @property
     def total(self) -> float:
@@ -99,11 +103,12 @@ def assume(levels: Levels, psf: Array, psf_error: float, strength: float) -> Deg
     caution = _STRENGTH_RANGE ** (0.5 - strength)
     misfit = _MISFIT_HARM * levels.misfit / levels.contrast
     from_psf = _MISFIT_OF_ERROR * psf_error * float(np.linalg.norm(psf))
-    gentleness = max(1 - 2 * strength, 0), min(max(psf_error - _HARMLESS_ERROR, 0) / (1 - _HARMLESS_ERROR), 1)
+    excess = psf_error - _HARMLESS_ERROR
     return Degradation(
         white=caution * max(levels.noise / levels.contrast, _LEAST_NOISE),
         coarse=caution * math.hypot(misfit / (1 + misfit / _MOST_MISFIT), from_psf),
-        input_kept=1 - math.prod(1 - _MOST_INPUT_KEPT * share for share in gentleness),
+        input_kept=_MOST_INPUT_KEPT * max(1 - 2 * strength, 0),
+        most_gain=_GAIN_OF_ERROR / max(excess * caution, 1e-3) if excess > 0 else None,
     )
 
 

@@ -11,6 +11,7 @@ from unblur._known_psf import blocks
 from unblur._known_psf.degradation import Degradation, assume, measure_levels
 from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.fidelity import Grid, Plane
+from unblur._known_psf.ripples import restrained
 from unblur._known_psf.trust import light_variance, restored_share, weigh_pixels
 from unblur.numerics import Array
 from unblur.numerics.borders import crop
@@ -66,7 +67,10 @@ def restore(
                 has_lights=levels.saturation <= 1,
             )
             scene = yield from solver(plane, degradation.of_colour() if is_colour else degradation)
-            mixed += applied * (crop(scene, mixed.shape) - plane.blurred)
+            correction = crop(scene, mixed.shape) - plane.blurred
+            if degradation.most_gain is not None:
+                correction = restrained(correction, plane.blurred, psf, degradation.most_gain)
+            mixed += applied * correction
         restored[component][block.write] = mixed[block.keep]
 
     jobs = [restore_plane(part, component) for part in range(len(parts)) for component in range(len(planes))]

@@ -14,10 +14,10 @@ from unblur_sparse._windows import radius, trimmed
 _POINT_RADIUS, _LENS_RADIUS, _LENS_STEEPNESS = 1.0, 1.6, 0.34
 # A sharp photo of stripes or bricks gives a wide PSF, but it has steep edges and its quarters disagree.
 _PATTERN_STEEPNESS, _PATTERN_DISAGREEMENT = 0.42, 0.12
-# From the disagreement between the quarters to the PSF's error. Up to the middle one, it is chance.
-_DISAGREEMENTS, _ERRORS = (0.0, 0.18, 0.32), (0.03, 0.12, 0.7)
-# From this error on the restorer holds back, and the user is told.
-_DOUBTFUL = 0.3
+# From the disagreement between the quarters to the PSF's error. Up to the third, a PSF is sound.
+_DISAGREEMENTS, _ERRORS = (0.0, 0.09, 0.2, 0.34), (0.03, 0.07, 0.2, 0.7)
+# From the first error on the user is told. A night scene's is never less than the second.
+_DOUBTFUL, _AT_NIGHT = 0.3, 0.4
 
 _NO_EDGES = "The image shows no edges, so no PSF could be trusted. It is returned unchanged."
 _NO_BLUR = "No blur was found, so the image is returned unchanged."
@@ -46,7 +46,7 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
     error = float(np.interp(uneven, _DISAGREEMENTS, _ERRORS))
     notes = [_UNEVEN] if error >= _DOUBTFUL else []
     if pyramid.kind in NIGHT_KINDS:
-        error, notes = max(error, _DOUBTFUL), notes or [_LIGHTS]
+        error, notes = max(error, _AT_NIGHT), notes or [_LIGHTS]
     if size is None:
         # With its centre of mass at the origin, the PSF leaves the scene where it was.
         full_size = trimmed(recentre(with_shape(full_size, [2 * side + 1 for side in full_size.shape])))

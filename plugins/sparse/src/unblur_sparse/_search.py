@@ -25,6 +25,8 @@ _WINDOWS_A_VIEW = 5
 _WIDEST, _WIDEST_AT_NIGHT = 90, 45
 # A PSF of this radius that does not grow with the level is being pulled to a point by clipped lights.
 _RESOLVED_RADIUS, _LEAST_GROWTH = 3.0, 1.15
+# On the first few levels it may shrink because it began too wide.
+_UNSETTLED_LEVELS = 2
 # A fresh start is small, and so can be the views that it is fitted and judged on.
 _RIVAL_SIDE, _JUDGED_SIDE = 200, 280
 # In nats a pixel: a fresh start takes over with this lead, and none is tried again once it trails by more.
@@ -65,7 +67,8 @@ def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[A
             is_challenged = lead > -_GIVE_UP[pyramid.kind]
             is_narrower = radius(rival) < _NARROWER * radius(psf)
             psf = rival if lead > (_TAKE_OVER if is_narrower else _ROUT) else psf
-        if is_night and radius(coarser) > max(_RESOLVED_RADIUS, radius(psf) / _LEAST_GROWTH):
+        may_collapse = is_night and level < coarsest - _UNSETTLED_LEVELS
+        if may_collapse and radius(coarser) > max(_RESOLVED_RADIUS, radius(psf) / _LEAST_GROWTH):
             return coarser, level + 1
         if max(psf.shape) > (_WIDEST_AT_NIGHT if is_night else _WIDEST):
             break

@@ -65,7 +65,7 @@ def seams() -> None:
         rows.append([f"`{method}`"])
         for axes, image, psf in cases:
             keywords = {"method": method, "psf": psf, "axes": axes}
-            tiled = unblur.deconvolve(dask.array.from_array(image), max_memory=60_000_000, **keywords).image
+            tiled = unblur.deconvolve(dask.array.from_array(image), max_memory=40_000_000, **keywords).image
             agreement = psnr(tiled.compute(), unblur.deconvolve(image, **keywords).image)
             rows[-1].append(f"{agreement:.1f} dB, {tiled.npartitions} tiles")
     write_table(PAGE, "seams", ["PSNR of tiled against whole", "Photo, 1500x1500", "Beads, 32x256x256"], rows)

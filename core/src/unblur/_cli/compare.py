@@ -52,6 +52,8 @@ def compare(
                 trials.append(event)
                 score = "" if event.psnr is None else f"  {event.psnr:.2f} dB"
                 say(f"{event.method:18} {event.seconds:5.1f} s{score}  {event.error or ''}".rstrip())
+                for note in event.result.notes if event.result else ():
+                    say(f"  Note: {note}")
             else:
                 show(event.done)
     draw_comparison(output, source, trials)

@@ -17,6 +17,7 @@ from unblur._pipeline.layout import Layout
 from unblur._pipeline.result import Result
 from unblur._pipeline.source import Source
 from unblur.numerics import Array
+from unblur.numerics.psf import with_shape
 from unblur.numerics.regions import busiest_regions
 
 _PANEL_INCHES, _DOTS_AN_INCH = 5.0, 100
@@ -27,6 +28,8 @@ _LAZY_SIDES = {2: 1024, 3: 192}
 # Black and white are set so that this percentage of the pixels lies beyond each.
 _CLIPPED_PERCENT = 0.1
 _SHEET_COLUMNS = 3
+# On less ground than this, a single tap would fill its panel.
+_LEAST_PSF_SIDE = 9
 
 
 def draw_report(path: str, source: Source, result: Result) -> None:
@@ -60,7 +63,7 @@ def draw_report(path: str, source: Source, result: Result) -> None:
 
 
 def draw_comparison(path: str, source: Source, trials: Sequence[Trial]) -> None:
-    """The input and each method's result, with its PSF in a corner and its time in the title."""
+    """The input and each method's result, with its PSF, its time and its first note."""
 
     def picture(of: Source) -> Array:
         planes = _first_item(of)
@@ -85,6 +88,8 @@ def draw_comparison(path: str, source: Source, trials: Sequence[Trial]) -> None:
         after = picture(Source(trial.result.image, source.layout.output))
         _draw(panel, after, _limits([before, after], apart="Z" in source.layout.axes)[1], title)
         _draw_psf(panel.inset_axes((0.78, 0.0, 0.22, 0.22), anchor="SE"), trial.result, source.layout)
+        if trial.result.notes:
+            _write(panel, textwrap.fill(trial.result.notes[0], 70), backgroundcolor=(1, 1, 1, 0.8))
     _save(figure, path)
 
 
@@ -135,14 +140,16 @@ def _draw_psf(panel: Axes, result: Result, layout: Layout, *, titled: bool = Fal
     psf = result.psf.reshape(-1, *result.psf.shape[-ndim:])[0].transpose(layout.inward(range(ndim)))
     # A stack's PSF is seen from the side, and by its root, which brings out the faint cones.
     shown = psf if ndim == 2 else np.sqrt(psf.max(axis=1).clip(0))
+    shown = with_shape(shown, np.maximum(shown.shape, _LEAST_PSF_SIDE).tolist())
     panel.imshow(shown, cmap="inferno", vmin=0, interpolation="nearest")
     if titled:
         panel.set_title(f"PSF, {'x'.join(map(str, psf.shape))}" + (" (XZ)" if ndim == 3 else ""))
 
 
-def _write(panel: Axes, text: Any) -> None:
+def _write(panel: Axes, text: str, **style: Any) -> None:
     panel.set_axis_off()
-    panel.text(0, 0.95, text, va="top", fontsize=9, parse_math=False, in_layout=False)
+    style |= {"va": "top", "fontsize": 9, "parse_math": False, "in_layout": False}
+    panel.text(0.02, 0.97, text, transform=panel.transAxes, **style)
 
 
 def _save(figure: Figure, path: str) -> None:

@@ -25,4 +25,4 @@ def pad_smoothly(image: Array, shape: Sequence[int]) -> Array:
 
 def crop(padded: Array, shape: Sequence[int]) -> Array:
     """Undo `pad_smoothly`: a view of the start of the last axes."""
-    return padded[(..., *map(slice, shape))]
+    return padded[(slice(None),) * (padded.ndim - len(shape)) + tuple(map(slice, shape))]

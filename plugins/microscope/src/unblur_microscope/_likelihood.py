@@ -1,7 +1,7 @@
 """How well a pupil explains an image, once the object has been fitted to it too."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
@@ -25,6 +25,8 @@ _PEDESTAL, _LEAST_PEDESTAL = 3, 0.02
 _FLOOR = 2
 # No model is trusted to be more exact than this share of the range.
 _LEAST_NOISE = 3e-3
+# Descriptions are compared by their ratios, so even an empty object has one.
+_LEAST_DESCRIPTION = 1e-9
 _HIDDEN_SHARE = 0.1
 # The hidden pixels' share of the misfit. Alone they favour too wide a PSF, and the others too narrow a one.
 _HIDDEN_WEIGHT = 0.6
@@ -43,6 +45,8 @@ class Trial:
     """The logarithm of the residual's variance."""
     description: float
     """Of the object: each pixel costs the logarithm of how far it stands above its own uncertainty."""
+    residual: Array = field(compare=False, repr=False)
+    """Flat, and weighted so that its squares sum to that variance."""
 
     @property
     def cost(self) -> float:
@@ -115,9 +119,11 @@ class Likelihood:
         """Fit the object to this pupil in so many accelerated rounds."""
         psf = pupil_psf(pupil.binned(*self._binning), self._grid)
         scene, residual = self._fit_object(psf, rounds)
-        misfit = float(np.sum(self._weights * residual**2)) + self._least_variance
+        residual = (np.sqrt(self._weights) * residual).ravel()
+        misfit = float(np.sum(residual**2)) + self._least_variance
         certainty = self._precision * (float(np.sum(psf**2)) / self._variance)
-        return Trial(pupil, math.log(misfit), float(np.log1p(scene**2 * certainty).mean()))
+        description = max(float(np.log1p(scene**2 * certainty).mean()), _LEAST_DESCRIPTION)
+        return Trial(pupil, math.log(misfit), description, residual)
 
     def _fit_object(self, psf: Array, rounds: int) -> tuple[Array, Array]:
         """The object and the residual, by Richardson-Lucy over a background that is fitted with it."""

@@ -14,7 +14,7 @@ from unblur_microscope._pupil import Pupil, pupil_psf, whole_psf
 
 _RESTORER = "richardson-lucy"
 # About as many pupils as a search tries for each start, and to scan its sizes. They set the pace of progress.
-_USUAL_TRIALS, _SCAN_TRIALS = 30, 12
+_USUAL_TRIALS, _SCAN_TRIALS = 55, 12
 _PREVIEW_SIDE = 25
 # A PSF with more than this share of its light in one pixel is no blur.
 _SHARP_PEAK = 0.4
@@ -26,7 +26,7 @@ class Microscope(unblur.Deconvolver):
     """Fits a few physical parameters of the PSF together with the object, under Poisson noise."""
 
     name = "microscope"
-    summary = "Find the PSF of a fluorescence microscope from the image, its optics or beads"
+    summary = "Finds the PSF of a fluorescence microscope from the image, its optics or beads"
     suits = "Widefield and confocal fluorescence, as a stack or one plane, with or without known optics."
     does_not_suit = "Bright-field and phase images, photos, and blur that changes much with depth."
     reference = (

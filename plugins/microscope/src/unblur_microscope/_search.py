@@ -1,4 +1,4 @@
-"""The search for the pupil of least cost, one parameter at a time."""
+"""The search for the pupil of least cost, one parameter at a time and then the main ones together."""
 
 import math
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -33,11 +33,15 @@ _ASYMMETRY_TAX = 0.25
 # A trial that promises less than this is not worth its time.
 _LEAST_GAIN = 0.001
 # A window takes blur away, which always lowers the misfit by up to this much.
-_CLEAR_WINDOW_GAIN = 0.25
+_CLEAR_WINDOW_GAIN = 0.2
 # For the same reason it must gain this much for each factor of e that it shrinks by.
 _WINDOW_TAX = {_QUICK_ROUNDS: 0.15, _FINE_ROUNDS: 0.03}
 # One that is not there leaves haze in the object, which then takes over this many times as much to describe.
 _WINDOW_SLACK = 1.1
+# A window pays this much for each factor of e in the object's description, however sparse the object is.
+_WINDOW_HAZE_TAX = 0.3
+# A window and the shape within it are fitted in turn, at most this many times.
+_WINDOW_PASSES = 2
 # Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
 _WINDOWS, _WIDEST_WINDOW = ((15, 15), (15, 33), (10, 15)), (22, 33)
 # A confocal PSF fits a widefield stack closely, by leaving all the haze in the object. It pays this much for
@@ -49,6 +53,13 @@ _CLOSED_PINHOLE_STEP = -0.45
 _SHARPEST = 1.1
 # The ray at this share of the pupil's radius sets how wide the cone looks.
 _TYPICAL_RAY = 0.8
+# The joint descent measures its slopes over these distances, and counts its steps in them.
+_PROBES = {"radius": -0.05, "spread": 0.05, "sine": -0.08, "spherical": 0.06}
+_MOST_DESCENTS, _LONGEST_DESCENT, _DAMPING = 3, 3, 5e-4
+# It ends when a step gains less than this.
+_LEAST_DESCENT = 0.006
+# What it pays for each factor of e in the object's description.
+_SPARSITY_WEIGHT = 0.08
 # Binning leaves at least this many planes and pixels.
 _FEWEST_BINS = (12, 32)
 
@@ -59,6 +70,16 @@ def _cost_with_aberration(trial: Trial) -> float:
     """Behind a pinhole an aberration hardly shows in the misfit, so there the object has to tell."""
     cost = trial.cost if trial.pupil.pinhole is None else trial.cost_between_kinds
     return cost + _ASYMMETRY_TAX * sum(term**2 for term in trial.pupil.aberrations[1:])
+
+
+def _joint_cost(trial: Trial) -> float:
+    """In noise the misfit hardly tells widths apart, and `cost` alone lets a sparse object keep its blur."""
+    return trial.cost + _SPARSITY_WEIGHT * math.log(trial.description)
+
+
+def _is_altered_cone(pupil: Pupil) -> bool:
+    """Whether it is widefield, with an aberration or a window that a wrong size can partly stand in for."""
+    return pupil.pinhole is None and (pupil.aberrations[0] != 0 or math.isfinite(pupil.window[0]))
 
 
 def _likelier_kind(rivals: Sequence[Trial]) -> Trial:
@@ -103,11 +124,12 @@ class Search:
     def __init__(self, image: Array, valid: Mask, free: frozenset[str], seed: int, threads: Executor) -> None:
         self._image, self._valid, self._free, self._seed, self._threads = image, valid, free, seed, threads
         self._binning, self._rounds, self._sharpest = (0, 0), _QUICK_ROUNDS, math.inf
-        self._trials: dict[Pupil, Trial] = {}
+        self._trials: dict[tuple[Pupil, int], Trial] = {}
 
     def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Work[None]:
         """Set `best` to the best pupil near any of `starts`. Guessed sizes are sought far and wide."""
         self._bin_for([] if is_guess else starts)
+        first = starts[0]
         if is_guess:
             starts = [trial.pupil for trial in (yield from self._each(self._find_sizes, starts))]
             self._bin_for(starts)
@@ -115,7 +137,9 @@ class Search:
             self._sharpest = _SHARPEST * starts[0].radius
         size_gain = 0 if is_guess else _CLEAR_SIZE_GAIN
         rivals = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
-        best = _likelier_kind(rivals)
+        if first.pinhole is None and "width" in self._free:
+            rivals[0] = yield from self._find_window(rivals[0], first, size_gain)
+        best = yield from self._choose_kind(rivals)
         if is_guess and best.pupil.pinhole is not None:
             best = yield from self._refine_confocal(best)
         best = yield from self._line(best, "sine", 0.1, _CLEAR_SIZE_GAIN)
@@ -134,17 +158,31 @@ class Search:
 
     def _outline(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
         """Fit what matters most, after which widefield and confocal can be compared."""
-        best = yield from self._scan(pupil, "spherical", (-0.5, 0.5))
-        if pupil.pinhole is None:
-            best = yield from self._find_window(best)
-        best = yield from self._line(best, "spherical", 0.25, 0, _cost_with_aberration)
-        plain = self._trials[pupil]
-        if _cost_with_aberration(plain) - _cost_with_aberration(best) < _CLEAR_GAIN:
-            best = plain
-        if not size_gain:
-            best = yield from self._line(best, "spread", 0.15)
-            return (yield from self._line(best, self._width_of(pupil), 0.2))
-        return (yield from self._line(best, "radius", 0.2, size_gain))
+        return (
+            yield from self._fit_shape((yield from self._scan(pupil, "spherical", (-0.5, 0.5))), size_gain)
+        )
+
+    def _fit_shape(self, start: Trial, size_gain: float) -> Work[Trial]:
+        best = yield from self._line(start, "spherical", 0.25, 0, _cost_with_aberration)
+        if "spherical" in self._free:
+            (plain,) = yield from self._try(
+                [moved(start.pupil, "spherical", -start.pupil.aberrations[0])], best
+            )
+            if _cost_with_aberration(plain) - _cost_with_aberration(best) < _CLEAR_GAIN:
+                best = plain
+        if size_gain:
+            return (yield from self._line(best, "radius", 0.2, size_gain))
+        best = yield from self._line(best, "spread", 0.15)
+        cost = _joint_cost if _is_altered_cone(best.pupil) else _COST
+        return (yield from self._line(best, self._width_of(best.pupil), 0.2, 0, cost))
+
+    def _choose_kind(self, rivals: Sequence[Trial]) -> Work[Trial]:
+        """Haze takes many rounds to clear, so widefield is not turned down on quick trials alone."""
+        best = _likelier_kind(rivals)
+        if best is rivals[0]:
+            return best
+        fine = yield from self._try([trial.pupil for trial in rivals], best, _FINE_ROUNDS)
+        return rivals[fine.index(_likelier_kind(fine))]
 
     def _refine_confocal(self, best: Trial) -> Work[Trial]:
         """Try a closed pinhole, whose PSF has no tails, and settle on a cautious width."""
@@ -157,7 +195,7 @@ class Search:
         """A wide PSF needs more rounds to show its worth, so quick trials find a little too little blur."""
         if self._free.isdisjoint({"spherical", "spread"}):
             return (yield from self._try([pupil]))[0]
-        self._rounds, self._trials = _FINE_ROUNDS, {}
+        self._rounds = _FINE_ROUNDS
         (best,) = yield from self._try([pupil])
         if math.isfinite(pupil.window[0]):
             # A window that is shallow and wide looks much like one that is deeper and narrow.
@@ -166,28 +204,65 @@ class Search:
             best = min(best, *rivals, key=self._cost_with_window)
             best = yield from self._line(best, "width", 0.2, _CLEAR_GAIN / 3, self._cost_with_window)
             best = yield from self._line(best, "depth", 0.09, _CLEAR_GAIN / 3, self._cost_with_window)
+        if _is_altered_cone(pupil):
+            together = yield from self._descend(best)
+            if _joint_cost(best) - _joint_cost(together) > size_gain:
+                return together
         best = yield from self._line(best, "spread", 0.1, size_gain, _CAUTIOUS_COST)
         least_gain = 0 if pupil.aberrations[0] else _CLEAR_GAIN
         return (yield from self._line(best, "spherical", 0.12, least_gain, _cost_with_aberration))
 
-    def _find_window(self, start: Trial) -> Work[Trial]:
+    def _descend(self, best: Trial) -> Work[Trial]:
+        """Gauss-Newton steps. Sizes and spherical aberration mimic each other, so they must move together."""
+        names = [name for name in _PROBES if name in self._free]
+        probes = np.array([_PROBES[name] for name in names])
+
+        def at(start: Pupil, steps: Array) -> Pupil:
+            for name, distance in zip(names, (steps * probes).tolist(), strict=True):
+                start = moved(start, name, distance) if distance else start
+            return replace(start, radius=min(start.radius, self._sharpest))
+
+        for _ in range(_MOST_DESCENTS if names else 0):
+            start = best
+            near = yield from self._try([at(start.pupil, steps) for steps in np.eye(len(names))], start)
+            slopes = np.array([trial.residual - start.residual for trial in near], float)
+            curvature = 2 * slopes @ slopes.T / math.exp(start.misfit)
+            # A forward difference holds half the curvature too.
+            gradient = [_joint_cost(trial) - _joint_cost(start) for trial in near] - curvature.diagonal() / 2
+            steps = -np.linalg.solve(curvature + _DAMPING * np.eye(len(names)), gradient)
+            steps /= max(np.abs(steps).max() / _LONGEST_DESCENT, 1)
+            onward = yield from self._try([at(start.pupil, steps), at(start.pupil, 2 * steps)], start)
+            best = min(start, *near, *onward, key=_joint_cost)
+            if _joint_cost(start) - _joint_cost(best) < _LEAST_DESCENT:
+                break
+        return best
+
+    def _find_window(self, endless: Trial, first: Pupil, size_gain: float) -> Work[Trial]:
         """Haze may end sooner than a widefield cone does, as under a light sheet or a spinning disc."""
-        if "width" not in self._free:
-            return start
         planes, pixels = self._binning
         windows = [(depth * planes, width * pixels) for depth, width in _WINDOWS]
-        trials = yield from self._try([replace(start.pupil, window=window) for window in windows], start)
+        # Sizes that were fitted with no window have made up for it, so the first ones are tried too.
+        starts = (endless.pupil, replace(first, aberrations=endless.pupil.aberrations))
+        pupils = [replace(pupil, window=window) for pupil in starts for window in windows]
+        trials = yield from self._try(pupils, endless)
+        if min(trial.misfit for trial in trials) > endless.misfit - _CLEAR_WINDOW_GAIN:
+            return endless
         best = min(trials, key=self._cost_with_window)
-        is_clear = start.misfit - best.misfit > _CLEAR_WINDOW_GAIN
-        if not is_clear or best.description > _WINDOW_SLACK * start.description:
-            return start
-        for name in ("depth", "width"):
-            best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, self._cost_with_window)
-        return best
+        for _ in range(_WINDOW_PASSES):
+            # The shape comes first: a wrong one fits best when a small window hides most of it.
+            best = shaped = yield from self._fit_shape(best, size_gain)
+            for name in ("width", "depth"):
+                best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, self._cost_with_window)
+            if best is shaped:
+                break
+        (opened,) = yield from self._try([replace(best.pupil, window=endless.pupil.window)], best)
+        is_clear = min(endless.misfit, opened.misfit) - best.misfit > _CLEAR_WINDOW_GAIN
+        return best if is_clear and best.description <= _WINDOW_SLACK * opened.description else endless
 
     def _cost_with_window(self, trial: Trial) -> float:
         reaches = np.minimum(np.divide(trial.pupil.window, self._binning), _WIDEST_WINDOW)
-        return trial.cost_between_kinds - _WINDOW_TAX[self._rounds] * math.log(reaches.prod())
+        haze = _WINDOW_HAZE_TAX * math.log(trial.description)
+        return trial.cost_between_kinds + haze - _WINDOW_TAX[self._rounds] * math.log(reaches.prod())
 
     def _opened(self, pupil: Pupil) -> Pupil:
         """Without those sides of its window that are too far away to have been seen."""
@@ -232,13 +307,14 @@ class Search:
                 best = min(best, vertex, key=cost)
         return best if cost(start) - cost(best) > least_gain else start
 
-    def _try(self, pupils: Sequence[Pupil], best: Trial | None = None) -> Work[list[Trial]]:
-        new = [pupil for pupil in dict.fromkeys(pupils) if pupil not in self._trials]
-        for trial in self._threads.map(partial(self._likelihood.trial, rounds=self._rounds), new):
-            self._trials[trial.pupil] = trial
+    def _try(self, pupils: Sequence[Pupil], best: Trial | None = None, rounds: int = 0) -> Work[list[Trial]]:
+        rounds = rounds or self._rounds
+        new = [pupil for pupil in dict.fromkeys(pupils) if (pupil, rounds) not in self._trials]
+        for trial in self._threads.map(partial(self._likelihood.trial, rounds=rounds), new):
+            self._trials[trial.pupil, rounds] = trial
             best = trial if best is None or trial.cost < best.cost else best
             yield best
-        return [self._trials[pupil] for pupil in pupils]
+        return [self._trials[pupil, rounds] for pupil in pupils]
 
     @staticmethod
     def _each(fit: Callable[[Pupil], Work[Trial]], pupils: Iterable[Pupil]) -> Work[list[Trial]]:

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
 from unblur.numerics import Array
 
@@ -17,11 +17,18 @@ def aligned_psnr(restored: Array, sharp: Array, border: int, reach: int) -> floa
     searched = restored[outer:-outer, outer:-outer]
     errors = signal.fftconvolve(searched**2, np.ones_like(truth), "valid")
     errors -= 2 * signal.fftconvolve(searched, np.flip(truth), "valid")
-    shift = reach - np.array(np.unravel_index(errors.argmin(), errors.shape)[:2], float)
+    top, left = np.add(np.unravel_index(errors.argmin(), errors.shape)[:2], outer)
+    height, width = truth.shape[:2]
+    # A fractional shift mixes the nine whole shifts around it, so its error is a quadratic form in them.
+    corners = itertools.product(range(top - 1, top + 2), range(left - 1, left + 2))
+    residuals = np.stack([(restored[y : y + height, x : x + width] - truth).ravel() for y, x in corners])
+    products = residuals @ residuals.T / truth.size
 
     def error(by: Array) -> float:
-        return float(np.mean((ndimage.shift(restored, (*by, 0), order=1, mode="nearest")[inner] - truth) ** 2))
+        weights = np.outer(*np.maximum(1 - np.abs(np.arange(-1, 2) - by[:, None]), 0)).ravel()
+        return float(weights @ products @ weights)
 
+    shift = np.zeros(2)
     for step in (0.5, 0.25):
         shift = min((shift + move for move in itertools.product((-step, 0, step), repeat=2)), key=error)
     return float(-10 * np.log10(error(shift)))

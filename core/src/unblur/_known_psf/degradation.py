@@ -36,7 +36,7 @@ _MOST_INPUT_KEPT = 0.5
 # Up to this error, a PSF is applied in full.
 _HARMLESS_ERROR = 0.2
 # Beyond it, the most gain in local detail is this over the excess error.
-_GAIN_OF_ERROR = 0.5
+_GAIN_OF_ERROR = 0.6
 # `gradient_power` in the band where misfit is measured, and where its rise to low frequencies ends.
 _MIDDLE_POWER, _LOWEST_POWER = 2.0, 0.02
 

@@ -11,12 +11,12 @@ def restrained(correction: Array, blurred: Array, psf: Array, gain: float) -> Ar
 
     A wrong PSF sends ripples far into areas that are smooth in the input, and so in the scene too.
     """
-    window = [side // 2 | 1 for side in psf.shape]
+    window = [min(max(max(psf.shape) * 2 // 3, 3), side) | 1 for side in blurred.shape]
     half = [side // 2 | 1 for side in window]
 
     def local_power(values: Array) -> Array:
         return np.abs(ndimage.uniform_filter(ndimage.uniform_filter(values**2, half), half))
 
-    allowed = gain**2 * local_power(blurred - ndimage.uniform_filter(blurred, np.maximum(window, 3)))
+    allowed = gain**2 * local_power(blurred - ndimage.uniform_filter(blurred, window))
     total = allowed + local_power(correction)
     return np.asarray(correction * np.divide(allowed, total, out=np.ones_like(total), where=total > 0))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from unblur.numerics import Array, fourier
 from unblur.numerics.borders import crop, pad_smoothly
@@ -36,7 +35,7 @@ class Belief:
         window = np.maximum(window, 5).tolist()
         self._grid = grid = fourier.fast_shape(np.add(view.image.shape, window))
         self._blurred = pad_smoothly(view.image, grid)
-        self._spectrum = fft.rfft2(self._blurred)
+        self._spectrum = fourier.forward(self._blurred, self._grid)
         self._unknown = np.full(grid, _RELAXATION, _single)
         crop(self._unknown, view.image.shape)[...] *= False if view.unknown is None else view.unknown
         self._trusted = np.zeros(grid, _single)
@@ -67,16 +66,16 @@ class Belief:
         self._variances = np.array([np.mean(self._variance * self._slopes), self._variance.mean()])
         for turn in range(rounds):
             scene = base if self._pull is None else _loops.pulled(base, self._variance, self._pull)
-            self._scene = fft.irfft2(scene, self._grid)
+            self._scene = fourier.inverse(scene, self._grid)
             if turn == rounds - 1:
                 self._weights = self._next_weights
-            self._pull = fft.rfft2(self._pull_of_prior())
+            self._pull = fourier.forward(self._pull_of_prior(), self._grid)
         self._predicted = self._transfer * scene
 
     def fill_unknown(self) -> None:
         """Move the pixels beyond the border, and the missing and clipped ones, towards their prediction."""
-        self._blurred += self._unknown * (fft.irfft2(self._predicted, self._grid) - self._blurred)
-        self._spectrum = fft.rfft2(self._blurred)
+        self._blurred += self._unknown * (fourier.inverse(self._predicted, self._grid) - self._blurred)
+        self._spectrum = fourier.forward(self._blurred, self._grid)
 
     def derivatives(self, shape: Sequence[int]) -> tuple[Array, Array]:
         """The energy's slope by each tap of the PSF, and its curvature by each lag between taps."""
@@ -108,7 +107,9 @@ class Belief:
     def energy(self) -> float:
         """The variational free energy, in nats a trusted pixel: the lower, the likelier the PSF."""
         scene, (of_gradient, of_pixel), (on_gradients, on_ink) = self._scene, self._variances, self._shares
-        local = fft.irfft2((self._predicted - self._spectrum) * np.sqrt(self._precision), self._grid) ** 2
+        local = (
+            fourier.inverse((self._predicted - self._spectrum) * np.sqrt(self._precision), self._grid) ** 2
+        )
         gradients = sum((np.roll(scene, -1, axis) - scene) ** 2 for axis in (0, 1))
         local += on_gradients * np.log(gradients + of_gradient)
         if on_ink:
@@ -119,7 +120,8 @@ class Belief:
 
     def _trusted_part(self, image: Array) -> Array:
         """The spectrum of the image that has only the trusted gradients: a plain mask would add edges."""
-        return np.asarray(fft.rfft2(_loops.trusted_laplacian(image, self._trusted)) * (1 / self._slopes))
+        laplacian = _loops.trusted_laplacian(image, self._trusted)
+        return np.asarray(fourier.forward(laplacian, self._grid) * (1 / self._slopes))
 
     def _pull_of_prior(self) -> Array:
         variances = self._stage.variance * self._variances + _LEAST_VARIANCE

@@ -112,9 +112,9 @@ def slope_and_curvature(
     precision: Array,
     softness: Array,
     emphasis: Array,
-    count: float,
-    inflation: float,
-    phase_boost: float,
+    count: np.float32,
+    inflation: np.float32,
+    phase_boost: np.float32,
 ) -> tuple[Array, Array]:
     """Spectra of the energy's derivatives by the PSF, for `count` trusted pixels of the scene.
 

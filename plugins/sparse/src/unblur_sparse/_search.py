@@ -33,7 +33,7 @@ _RIVAL_SIDE, _JUDGED_SIDE = 200, 280
 # Lines of print look like a blur at coarse levels, so on a page it must trail by far.
 # At night the energy favours no blur, so none is tried.
 _TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1}
-# The energy leans towards thick PSFs, so a fresh start that is not this much narrower needs a wide lead.
+# On a page the energy leans to thick PSFs, so one that is not this much narrower needs a wide lead.
 _NARROWER, _ROUT = 0.8, 0.1
 # Large views give surer steps and start nearer the answer, so they take fewer.
 _LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
@@ -65,8 +65,8 @@ def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[A
             rival = yield from fit_psf(pyramid.busiest(level, _RIVAL_SIDE), _fresh(largest), stage, done)
             lead = _lead(pyramid, level, rival, psf)
             is_challenged = lead > -_GIVE_UP[pyramid.kind]
-            is_narrower = radius(rival) < _NARROWER * radius(psf)
-            psf = rival if lead > (_TAKE_OVER if is_narrower else _ROUT) else psf
+            is_thick = pyramid.kind == "page" and radius(rival) > _NARROWER * radius(psf)
+            psf = rival if lead > (_ROUT if is_thick else _TAKE_OVER) else psf
         may_collapse = is_night and level < coarsest - _UNSETTLED_LEVELS
         if may_collapse and radius(coarser) > max(_RESOLVED_RADIUS, radius(psf) / _LEAST_GROWTH):
             return coarser, level + 1

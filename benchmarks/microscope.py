@@ -17,13 +17,14 @@ PAGE = "methods/microscope.md"
 SHAPE, SPACING = (32, 64, 64), (0.25, 0.1, 0.1)
 OPTICS = {"numerical_aperture": 1.2, "wavelength": 520, "refractive_index": 1.333}
 BACKGROUND = 10
+GIVEN: dict[str, dict[str, Any]] = {"optics": {"spacing": SPACING, "optics": OPTICS}, "nothing": {}}
 
 
 def correlation(image: Array, other: Array) -> float:
     return float(np.corrcoef(image.ravel(), other.ravel())[0, 1])
 
 
-def simulated_psf(spherical: float) -> Array:
+def simulated_psf(spherical: float, width: int) -> Array:
     """A widefield PSF by FFT, sharing no code with the method. `spherical` is in radians RMS."""
     side, wavelength, index = 256, OPTICS["wavelength"] / 1000, OPTICS["refractive_index"]
     frequencies = fft.fftfreq(side, SPACING[-1])
@@ -33,7 +34,7 @@ def simulated_psf(spherical: float) -> Array:
     depths = (np.arange(SHAPE[0] - 1) - (SHAPE[0] - 1) // 2)[:, None, None] * SPACING[0]
     phase = 2 * np.pi * depths * axial + spherical * 5**0.5 * (6 * rho**4 - 6 * rho**2 + 1)
     psf = np.abs(fft.fftshift(fft.ifft2((rho <= 1) * np.exp(1j * phase)), (1, 2))) ** 2
-    middle = slice(side // 2 - SHAPE[-1] // 2 + 1, side // 2 + SHAPE[-1] // 2)
+    middle = slice(side // 2 - width // 2, side // 2 + width // 2 + 1)
     return psf[:, middle, middle] / psf[:, middle, middle].sum()
 
 
@@ -67,21 +68,25 @@ def nuclei(rng: np.random.Generator) -> Array:
     return scene * np.exp(0.4 * texture / texture.std())
 
 
-def aberration_row(draw: Callable[[np.random.Generator], Array], spherical: float, photons: int) -> list[Any]:
+def aberration_row(
+    draw: Callable[[np.random.Generator], Array], spherical: float, photons: int, width: int, given: str
+) -> list[Any]:
     rng = np.random.default_rng(0)
-    scene, true_psf = draw(rng), simulated_psf(spherical)
+    scene, true_psf = draw(rng), simulated_psf(spherical, width)
     light = signal.fftconvolve(scene, true_psf, "same").clip(0)
     sharp = scene * photons / light.max() + BACKGROUND
     blurred = rng.poisson(light * photons / light.max() + BACKGROUND)
     nominal, true = (
-        psnr(unblur.deconvolve(blurred, psf=psf).image, sharp) for psf in (simulated_psf(0), true_psf)
+        psnr(unblur.deconvolve(blurred, psf=psf).image, sharp) for psf in (simulated_psf(0, width), true_psf)
     )
-    blind = unblur.deconvolve(blurred, axes="ZYX", spacing=SPACING, optics=OPTICS)
+    blind = unblur.deconvolve(blurred, axes="ZYX", **GIVEN[given])
     score, found = psnr(blind.image, sharp), blind.details["microscope"]["aberrations"][0]
     scores = [f"{value:.1f}" for value in (nominal, score, true)]
     return [
         draw.__name__,
         photons,
+        width,
+        given,
         spherical,
         f"{found:.2f}",
         *scores,
@@ -90,10 +95,18 @@ def aberration_row(draw: Callable[[np.random.Generator], Array], spherical: floa
 
 
 def aberration(data: Path) -> None:
-    cases = [(beads, 0.6, 500), (filaments, -0.8, 500), (filaments, 0.4, 100), (nuclei, 0.7, 1000)]
+    cases = [
+        (beads, 0.6, 500, 63, "optics"),
+        (filaments, 0.4, 100, 63, "optics"),
+        (nuclei, 0.7, 1000, 63, "optics"),
+        (filaments, -0.8, 500, 31, "nothing"),
+        (beads, 0.5, 500, 63, "nothing"),
+    ]
     header = [
         "Scene",
         "Peak photons",
+        "PSF width",
+        "Given",
         "Spherical",
         "Found",
         "Nominal PSF",

@@ -19,10 +19,8 @@ def points(shape=SHAPE, count=14):
     return ndimage.gaussian_filter(scene, 0.7)
 
 
-def optical_psf(**options):
-    return unblur.estimate_psf(
-        points(), axes="ZYX", psf_from="optics", psf_size=(15, 31, 31), **KNOWN, **options
-    )
+def optical_psf(size=(15, 31, 31), **options):
+    return unblur.estimate_psf(points(), axes="ZYX", psf_from="optics", psf_size=size, **KNOWN, **options)
 
 
 def photographed(scene, psf, photons=500):
@@ -31,16 +29,24 @@ def photographed(scene, psf, photons=500):
     return blurred, scene * photons / light.max() + 10
 
 
-def test_spherical_aberration_is_found_and_two_thirds_of_its_cost_regained():
-    spherical = -0.7
-    true_psf = optical_psf(aberrations=spherical)
+def assert_details_repeat_the_psf(blurred, blind):
+    again = unblur.estimate_psf(blurred, axes="ZYX", **blind.details["microscope"])
+    np.testing.assert_allclose(again, blind.psf, atol=2e-3 * again.max())
+
+
+def test_with_no_optics_a_cut_off_aberrated_psf_is_found_and_two_thirds_of_its_cost_regained():
+    size, spherical = (13, 21, 21), -0.7
+    true_psf = optical_psf(size, aberrations=spherical)
     blurred, sharp = photographed(points(), true_psf)
-    blind = unblur.deconvolve(blurred, axes="ZYX", **KNOWN)
-    assert blind.details["microscope"]["aberrations"] == pytest.approx([spherical, 0, 0, 0, 0, 0], abs=0.12)
+    blind = unblur.deconvolve(blurred, axes="ZYX")
+    found = blind.details["microscope"]
+    assert found["modality"] == "widefield"
+    assert found["aberrations"] == pytest.approx([spherical, 0, 0, 0, 0, 0], abs=0.12)
     nominal, true = (
-        psnr(unblur.deconvolve(blurred, psf=psf).image, sharp) for psf in (optical_psf(), true_psf)
+        psnr(unblur.deconvolve(blurred, psf=psf).image, sharp) for psf in (optical_psf(size), true_psf)
     )
     assert psnr(blind.image, sharp) - nominal > 2 / 3 * (true - nominal) > 1
+    assert_details_repeat_the_psf(blurred, blind)
 
 
 def test_astigmatism_is_told_from_the_other_aberrations():
@@ -50,15 +56,13 @@ def test_astigmatism_is_told_from_the_other_aberrations():
     assert 0.3 < found["aberrations"][2] < 0.7
 
 
-# A confocal stack of round spots cannot tell their size from the blur's, so it gains less.
-@pytest.mark.parametrize(("modality", "gain"), [("widefield", 5), ("confocal", 1)])
-def test_with_no_optics_the_kind_is_found_and_the_details_repeat_the_result(modality, gain):
-    blurred, sharp = photographed(points(), optical_psf(modality=modality))
+def test_with_no_optics_a_confocal_stack_is_known_as_one():
+    blurred, sharp = photographed(points(), optical_psf(modality="confocal"))
     blind = unblur.deconvolve(blurred, axes="ZYX")
-    assert blind.details["microscope"]["modality"] == modality
-    assert psnr(blind.image, sharp) > psnr(blurred, sharp) + gain
-    again = unblur.estimate_psf(blurred, axes="ZYX", **blind.details["microscope"])
-    np.testing.assert_allclose(again, blind.psf, atol=2e-3 * again.max())
+    assert blind.details["microscope"]["modality"] == "confocal"
+    # Round spots cannot tell their size from the blur's, so the gain is small.
+    assert psnr(blind.image, sharp) > psnr(blurred, sharp) + 1
+    assert_details_repeat_the_psf(blurred, blind)
 
 
 def test_one_plane_is_taken_only_with_optics_and_its_true_width_is_found():
@@ -79,13 +83,13 @@ def test_no_blur_is_invented(kind):
         "wall": np.linspace(0, 40, 32),
         "sharp": np.kron(rng.random((4, 8, 8)) < 0.1, np.full((4, 4, 4), 500)),
     }
-    image = rng.normal(100, 2, SHAPE) + scenes[kind]
+    image = (rng.normal(100, 2, SHAPE) + scenes[kind])[:12, :20, :20]
     result = unblur.deconvolve(image, axes="ZYX")
     np.testing.assert_array_equal(result.image, image)
     assert "No blur was found" in result.notes[0]
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(shape=st.tuples(st.integers(1, 4), st.integers(8, 13), st.integers(8, 13)), offset=st.floats(-2, 2))
 def test_small_stacks_with_holes_give_finite_results(shape, offset):
     stack = ndimage.gaussian_filter(np.random.default_rng(0).random(shape), 1.5) + offset

@@ -44,6 +44,8 @@ _WINDOW_HAZE_TAX = 0.3
 _WINDOW_PASSES = 2
 # Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
 _WINDOWS, _WIDEST_WINDOW = ((15, 15), (15, 33), (10, 15)), (22, 33)
+# Nor can one that reaches over this share of the image.
+_VISIBLE_WINDOW = 0.75
 # A confocal PSF fits a widefield stack closely, by leaving all the haze in the object. It pays this much for
 # each factor of e by which its object takes longer to describe than this many times the widefield one.
 _HAZE_TAX, _HAZE_RATIO = 1.0, 2.2
@@ -205,14 +207,14 @@ class Search:
             best = yield from self._line(best, "width", 0.2, _CLEAR_GAIN / 3, self._cost_with_window)
             best = yield from self._line(best, "depth", 0.09, _CLEAR_GAIN / 3, self._cost_with_window)
         if _is_altered_cone(pupil):
-            together = yield from self._descend(best)
+            together = yield from self._descend(best, max(size_gain / 2, _LEAST_DESCENT))
             if _joint_cost(best) - _joint_cost(together) > size_gain:
                 return together
         best = yield from self._line(best, "spread", 0.1, size_gain, _CAUTIOUS_COST)
         least_gain = 0 if pupil.aberrations[0] else _CLEAR_GAIN
         return (yield from self._line(best, "spherical", 0.12, least_gain, _cost_with_aberration))
 
-    def _descend(self, best: Trial) -> Work[Trial]:
+    def _descend(self, best: Trial, least_gain: float) -> Work[Trial]:
         """Gauss-Newton steps. Sizes and spherical aberration mimic each other, so they must move together."""
         names = [name for name in _PROBES if name in self._free]
         probes = np.array([_PROBES[name] for name in names])
@@ -233,7 +235,7 @@ class Search:
             steps /= max(np.abs(steps).max() / _LONGEST_DESCENT, 1)
             onward = yield from self._try([at(start.pupil, steps), at(start.pupil, 2 * steps)], start)
             best = min(start, *near, *onward, key=_joint_cost)
-            if _joint_cost(start) - _joint_cost(best) < _LEAST_DESCENT:
+            if _joint_cost(start) - _joint_cost(best) < least_gain:
                 break
         return best
 
@@ -241,11 +243,13 @@ class Search:
         """Haze may end sooner than a widefield cone does, as under a light sheet or a spinning disc."""
         planes, pixels = self._binning
         windows = [(depth * planes, width * pixels) for depth, width in _WINDOWS]
+        sides = (self._image.shape[0], max(self._image.shape[1:]))
+        windows = [window for window in windows if np.less(window, _VISIBLE_WINDOW * np.array(sides)).any()]
         # Sizes that were fitted with no window have made up for it, so the first ones are tried too.
         starts = (endless.pupil, replace(first, aberrations=endless.pupil.aberrations))
         pupils = [replace(pupil, window=window) for pupil in starts for window in windows]
         trials = yield from self._try(pupils, endless)
-        if min(trial.misfit for trial in trials) > endless.misfit - _CLEAR_WINDOW_GAIN:
+        if all(endless.misfit - trial.misfit < _CLEAR_WINDOW_GAIN for trial in trials):
             return endless
         best = min(trials, key=self._cost_with_window)
         for _ in range(_WINDOW_PASSES):

@@ -37,6 +37,8 @@ _TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1}
 _NARROWER, _ROUT = 0.8, 0.1
 # Large views give surer steps and start nearer the answer, so they take fewer.
 _LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
+# The polish carries on at full size, and on a photo it has little to mend.
+_LAST_STEPS = 5
 # Half a pixel matters little to a wider PSF than this.
 _WIDEST_ALIGNED, _ALIGNMENTS, _ALIGNING_STEPS = 45, 2, 8
 # The share of the work that is done when the polish starts.
@@ -60,7 +62,8 @@ def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[A
         view = pyramid.busiest(level, max(stage.side, _WINDOWS_A_VIEW * max(start.shape)))
         if view.image.size > _LARGE_VIEW:
             stage = replace(stage, steps=_STEPS_ON_LARGE)
-        psf = yield from fit_psf(view, start, stage, done)
+        is_last = level == 0 < coarsest and pyramid.kind == "photo"
+        psf = yield from fit_psf(view, start, replace(stage, steps=_LAST_STEPS) if is_last else stage, done)
         if is_challenged and level < coarsest:
             rival = yield from fit_psf(pyramid.busiest(level, _RIVAL_SIDE), _fresh(largest), stage, done)
             lead = _lead(pyramid, level, rival, psf)

@@ -50,7 +50,7 @@ _PAGE = Stage(low_cut=0.5)
 # Clipping and the camera's tone curve bend the trails of lights, and a strict fit would call them sharp.
 _NIGHT = Stage(step_length=0.8, tolerances=(1.8, 1.1), variance=0.9, spread=1.6, low_cut=0.3)
 _LIGHTS = replace(_NIGHT, tolerances=(1.2, 0.7))
-_FINE = Stage(steps=14, step_length=0.7, spread=1, ink=0.3, faint=0.08, margin=(1.5, 0.1), side=420)
+_FINE = Stage(steps=12, step_length=0.7, spread=1, ink=0.3, faint=0.08, margin=(1.5, 0.1))
 
 SEARCH: dict[Kind, Stage] = {"photo": _PHOTO, "page": _PAGE, "night": _NIGHT, "lights": _LIGHTS}
 POLISH: dict[Kind, Stage] = {

@@ -15,12 +15,12 @@ from unblur.numerics import Array
 
 PAGE = "methods/microscope.md"
 SHAPE, SPACING = (32, 64, 64), (0.25, 0.1, 0.1)
-OPTICS = {"numerical_aperture": 1.2, "wavelength": 520, "refractive_index": 1.333}
+OPTICS: dict[str, Any] = {"numerical_aperture": 1.2, "wavelength": 520, "refractive_index": 1.333}
 BACKGROUND = 10
 GIVEN: dict[str, dict[str, Any]] = {"optics": {"spacing": SPACING, "optics": OPTICS}, "nothing": {}}
 
 
-def correlation(image: Array, other: Array) -> float:
+def correlation(image: Any, other: Array) -> float:
     return float(np.corrcoef(image.ravel(), other.ravel())[0, 1])
 
 
@@ -162,14 +162,14 @@ def peer(data: Path) -> None:
         (1.2, 1.333, 0.2, 0.08),
         (1.4, 1.515, 0.15, 0.065),
     ):
-        ours = {
+        ours: dict[str, Any] = {
             "numerical_aperture": aperture,
             "refractive_index": index,
             "wavelength": 520,
             "excitation": 488,
         }
         ours |= {"psf_from": "optics", "axes": "ZYX", "spacing": (plane, pixel, pixel), "psf_size": shape}
-        theirs = {
+        theirs: dict[str, Any] = {
             "nx": shape[-1],
             "dxy": pixel,
             "dz": plane,

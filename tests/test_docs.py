@@ -38,8 +38,8 @@ def provide(names, method, shaken):
         if "psf" in name:
             image = unblur.psf_models.gaussian(1, 3 if "measured" in name else 2)
         elif re.search("stack|beads", name):
-            points = np.zeros((24, 64, 64), np.float32)
-            points[12, 16::30, 16::30] = 1e5
+            points = np.zeros((16, 40, 40), np.float32)
+            points[8, 10::20, 10::20] = 1e5
             image = np.random.default_rng(0).poisson(ndimage.gaussian_filter(points, 1.5) + 20).astype("u2")
         elif example is None or np.ndim(example.sharp) != 2:
             image = shaken.blurred.astype(np.uint8)

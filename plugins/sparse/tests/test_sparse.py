@@ -138,3 +138,10 @@ def test_any_marks_give_a_psf(shape, marks, size, seed):
     psf = unblur.estimate_psf(ndimage.uniform_filter(image, 1 + seed % 5), method="sparse", psf_size=size)
     assert psf.min() >= 0
     assert psf.sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_a_large_scene_that_repeats_is_not_taken_for_a_blur_of_one_copy(photo):
+    psf = psf_models.shake(21, 3)
+    found = unblur.estimate_psf(blurred_by(np.tile(photo, (7, 7)), psf))
+    assert max(found.shape) <= len(psf) + 10
+    assert similarity(found, psf) > 0.9

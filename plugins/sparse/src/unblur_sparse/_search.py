@@ -13,6 +13,7 @@ from unblur.numerics.psf import normalise, rescale, with_shape
 from unblur_sparse._fit import Fitting, fit_psf, free_energy
 from unblur_sparse._pyramid import RATIO, Pyramid, View
 from unblur_sparse._stages import CRISP_JUDGE, NIGHT_KINDS, POLISH, SEARCH
+from unblur_sparse._verdict import steepness
 from unblur_sparse._windows import radius, refitted, shifted
 
 Size = tuple[int, ...] | None
@@ -35,6 +36,8 @@ _RIVAL_SIDE, _JUDGED_SIDE = 200, 280
 _TAKE_OVER, _GIVE_UP = 0.015, {"photo": 0.04, "page": 0.1}
 # On a page the energy leans to thick PSFs, so one that is not this much narrower needs a wide lead.
 _NARROWER, _ROUT = 0.8, 0.1
+# A PSF of this radius in the image's own pixels is seldom a blur, and never where edges are this steep.
+_VAST_RADIUS, _UNBLURRED_STEEPNESS = 40, 0.5
 # Large views give surer steps and start nearer the answer, so they take fewer.
 _LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
 # The polish carries on at full size, and on a photo it has little to mend.
@@ -64,7 +67,9 @@ def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[A
             stage = replace(stage, steps=_STEPS_ON_LARGE)
         is_last = level == 0 < coarsest and pyramid.kind == "photo"
         psf = yield from fit_psf(view, start, replace(stage, steps=_LAST_STEPS) if is_last else stage, done)
-        if is_challenged and level < coarsest:
+        if not is_night and _is_pattern(pyramid, level, psf):
+            psf, is_challenged = _fresh(largest), True
+        elif is_challenged and level < coarsest:
             rival = yield from fit_psf(pyramid.busiest(level, _RIVAL_SIDE), _fresh(largest), stage, done)
             lead = _lead(pyramid, level, rival, psf)
             is_challenged = lead > -_GIVE_UP[pyramid.kind]
@@ -103,6 +108,13 @@ def _aligned(view: View, psf: Array) -> Array:
         wave = np.dot(np.subtract(unmoved, energies), np.exp(2j * np.pi * thirds))
         shift.append(float(np.angle(wave)) / (2 * np.pi))
     return shifted(psf, shift)
+
+
+def _is_pattern(pyramid: Pyramid, level: int, psf: Array) -> bool:
+    """A scene that repeats is truly a blur of one copy, so the energy cannot tell. Its steep edges can."""
+    reach = radius(psf)
+    is_vast = reach > _RESOLVED_RADIUS and reach * RATIO**level > _VAST_RADIUS
+    return is_vast and steepness(pyramid, level) > _UNBLURRED_STEEPNESS
 
 
 def _fresh(largest: list[int]) -> Array:

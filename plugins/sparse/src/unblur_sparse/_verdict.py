@@ -39,9 +39,9 @@ def has_edges(pyramid: Pyramid) -> bool:
     return False
 
 
-def steepness(pyramid: Pyramid) -> float:
+def steepness(pyramid: Pyramid, level: int = 0) -> float:
     """The share of a strong edge's rise over four pixels that comes within one, in the softest direction."""
-    view = pyramid.busiest(0, _STEEPNESS_SIDE)
+    view = pyramid.busiest(level, _STEEPNESS_SIDE)
     of_noise, shares = 2 * (_NOISE_AT_RANK * view.noise) ** 2, []
     for direction in np.array([(0, 1), (1, 0), (1, 1), (1, -1)]):
         rises = (np.roll(view.image, pixels * direction, (0, 1)) - view.image for pixels in (1, 4))

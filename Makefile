@@ -7,6 +7,8 @@ BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 demo: .venv/has-unblur
 	$(BIN)/unblur demo
 
+# The tests fill every core already, and idle BLAS threads spin.
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/has-tools
 	@sh scripts/install_xvfb.sh
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal

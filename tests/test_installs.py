@@ -126,14 +126,14 @@ def test_the_wheel_brings_all_it_needs_and_nothing_of_qt_or_dask(environment, tm
 def test_the_sdist(environment, tmp_path):
     environment.borrow(needs(ROOT))
     environment.install(build(ROOT, "sdist", tmp_path / "dist"))
-    assert environment.methods_after_restoring("wiener") == all_methods()
+    assert environment.methods_after_restoring("richardson-lucy") == all_methods()
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists() or not shutil.which("git"), reason="needs a git checkout")
 def test_a_git_url(environment):
     environment.borrow(needs(ROOT))
     environment.install("git+" + ROOT.as_uri().replace("file://", "file://localhost"))
-    assert environment.methods_after_restoring("wiener") == all_methods()
+    assert environment.methods_after_restoring("richardson-lucy") == all_methods()
 
 
 @pytest.mark.parametrize("plugin", PLUGINS)

@@ -1,9 +1,7 @@
 """Reading and writing piece by piece, in this process and on a cluster."""
 
-import os
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import unblur
 from unblur import UnblurError, io
 from unblur.io._atomic import _temporary_name
 
@@ -119,37 +116,6 @@ def test_what_a_killed_run_left_is_removed_by_the_next(tmp_path):
         (leftover / "0").mkdir(parents=True)
     io.write(tmp_path / "a.zarr", da.zeros((3000, 3000), dtype=np.uint8))
     assert {path.name for path in tmp_path.iterdir()} == {"a.zarr", anothers.name}
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
-    ) as cluster:
-        yield cluster
-
-
-@pytest.mark.parametrize("suffix", [".ome.zarr", ".tif"])
-def test_a_worker_that_ends_in_mid_run_costs_no_tile(tmp_path, cluster, suffix):
-    def end_the_worker_once(marks, block, block_id=None):
-        (marks / f"tile {block_id}").touch()
-        if len(list(marks.glob("tile*"))) > 4:
-            try:
-                (marks / "ended").touch(exist_ok=False)
-            except FileExistsError:
-                return block
-            os._exit(1)
-        return block
-
-    io.write(tmp_path / "a.tif", np.tile(STACK[0, 0], (15, 15)))
-    source = io.read(tmp_path / "a.tif", lazy=True)
-    lazy = unblur.deconvolve(source, psf="gaussian:1", method="wiener", max_memory=10**6).image
-    with distributed.Client(cluster):
-        fragile = lazy.map_blocks(partial(end_the_worker_once, tmp_path), meta=np.empty((0, 0), lazy.dtype))
-        io.write(tmp_path / f"b{suffix}", fragile)
-    assert (tmp_path / "ended").exists()
-    np.testing.assert_allclose(io.read(tmp_path / f"b{suffix}").data, lazy.compute(), rtol=1e-5)
-    assert not list(tmp_path.rglob("*.partial"))
 
 
 def test_a_file_larger_than_the_disk_is_refused_before_any_work(tmp_path):

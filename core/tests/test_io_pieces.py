@@ -1,4 +1,4 @@
-"""Reading and writing piece by piece, in this process and on a cluster."""
+"""Reading and writing piece by piece."""
 
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +14,6 @@ from unblur.io._atomic import _temporary_name
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
-distributed = pytest.importorskip("distributed")
 
 PIECEWISE = (".tif", ".ome.tif", ".ome.zarr", ".npy")
 STACK = np.random.default_rng(0).integers(0, 4096, (2, 9, 40, 50), np.uint16)

@@ -145,3 +145,9 @@ def test_a_large_scene_that_repeats_is_not_taken_for_a_blur_of_one_copy(photo):
     found = unblur.estimate_psf(blurred_by(np.tile(photo, (7, 7)), psf))
     assert max(found.shape) <= len(psf) + 10
     assert similarity(found, psf) > 0.9
+
+
+def test_a_dense_code_has_edges():
+    code = np.kron(np.random.default_rng(0).random((40, 40)) > 0.5, np.ones((6, 6)))
+    psf = psf_models.motion(15, 20)
+    assert similarity(unblur.estimate_psf(blurred_by(code, psf)), psf) > 0.9

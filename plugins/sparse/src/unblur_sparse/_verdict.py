@@ -6,6 +6,7 @@ from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 import unblur
 from unblur.numerics import Array, fourier
@@ -19,6 +20,8 @@ from unblur_sparse._windows import refitted
 _EDGE_SIDES = (360, 180, 90, 45)
 # Noise has Gaussian differences, with a kurtosis of 3; edges raise it by more than chance does.
 _GAUSSIAN_KURTOSIS, _STANDARD_ERRORS = 3.05, 5
+# Detail is what is finer than this side. That of noise is uncorrelated, or else Gaussian.
+_DETAIL_SIDE, _SMOOTH_CORRELATION, _TWO_TONED_KURTOSIS = 31, 0.3, 2.85
 # The quarters are compared on a level where the PSF is about this wide, or the image no larger than this.
 _COMPARED_WINDOW, _COMPARED_SIDE, _COMPARED_STEPS = 17, 360, 6
 # Differences at this rank are strong edges. Noise alone reaches so many of its deviations there.
@@ -36,7 +39,16 @@ def has_edges(pyramid: Pyramid) -> bool:
             chance = _STANDARD_ERRORS * math.sqrt(24 / power.size)
             if np.mean(power**2) > (_GAUSSIAN_KURTOSIS + chance) * power.mean() ** 2:
                 return True
-    return False
+    return _is_two_toned(pyramid.image(pyramid.level_of(_EDGE_SIDES[0])).astype(float))
+
+
+def _is_two_toned(image: Array) -> bool:
+    """A code has too many edges for any to stand out, but smooth detail with shorter tails than noise."""
+    detail = image - ndimage.uniform_filter(image, _DETAIL_SIDE)
+    power = np.mean(detail**2)
+    is_smooth = np.mean(detail[1:, 1:] * detail[:-1, :-1]) > _SMOOTH_CORRELATION * power
+    limit = _TWO_TONED_KURTOSIS - _STANDARD_ERRORS * math.sqrt(24 / detail.size)
+    return bool(is_smooth and np.mean(detail**4) < limit * power**2)
 
 
 def steepness(pyramid: Pyramid, level: int = 0) -> float:

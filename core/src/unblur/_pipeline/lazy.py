@@ -146,11 +146,14 @@ def _plan_item(
     settle: bool,
 ) -> Work[tuple[Deconvolver, Finding | None, _Plan]]:
     """The method, the first stage's finding if it can be reused, and the plan."""
-    shape = request.source.layout.spatial_shape
-    memory = max(request.max_memory or available_memory(), _LEAST_SAMPLE_BYTES)
-    grid = plan_grid(shape, (0,) * len(shape), _pixels_within(request, memory))
-    gain, sample = (yield from within(survey(request.source, item, grid), 0, 0.3)) if tiled else (0.0, None)
-    scene = Scene(request.source, item, request.region if tiled and request.region else sample, gain)
+    gain, sample = 0.0, None
+    if tiled:
+        shape = request.source.layout.spatial_shape
+        memory = max(request.max_memory or available_memory(), _LEAST_SAMPLE_BYTES)
+        grid = plan_grid(shape, (0,) * len(shape), _pixels_within(request, memory))
+        gain, busiest = yield from within(survey(request.source, item, grid), 0, 0.3)
+        sample = request.region or busiest
+    scene = Scene(request.source, item, sample, gain)
     observation, notes = request.observe(scene, item)
     method = method or chosen_method(request, observation)
     asked = request

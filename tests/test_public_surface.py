@@ -21,6 +21,7 @@ PUBLIC = {
     "unblur.numerics.psf": "identity is_identity normalise recentre rescale with_shape",
     "unblur.numerics.regions": "busiest_regions",
     "unblur.numerics.threads": "CORES",
+    "unblur.progress": "Work drain relay within",
     "unblur.psf_models": "disc gaussian motion shake",
     "unblur.samples": "NAMES load",
     "unblur.testing": "CHECKS check_method",

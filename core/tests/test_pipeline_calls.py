@@ -6,8 +6,8 @@ import pytest
 
 import unblur
 from unblur import UnblurError, frontend
-from unblur._pipeline.progress import drain
 from unblur.metrics import psnr
+from unblur.progress import drain
 
 
 @pytest.fixture

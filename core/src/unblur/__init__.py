@@ -21,7 +21,7 @@ from unblur._registry import methods
 from unblur._version import __version__
 
 if TYPE_CHECKING:
-    from unblur import frontend, io, metrics, numerics, psf_models, samples
+    from unblur import frontend, io, metrics, numerics, progress, psf_models, samples
 
 __all__ = [
     "Deconvolver",
@@ -43,6 +43,7 @@ __all__ = [
     "methods",
     "metrics",
     "numerics",
+    "progress",
     "psf_models",
     "samples",
 ]

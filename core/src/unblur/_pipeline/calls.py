@@ -9,10 +9,10 @@ import numpy as np
 from unblur._errors import UnblurError
 from unblur._interface import Deconvolver, Step
 from unblur._pipeline.items import TILE_INSTEAD, restore_items
-from unblur._pipeline.progress import Work, drain, relay
 from unblur._pipeline.request import DEFAULT_STRENGTH, make_request
 from unblur._pipeline.result import Result
 from unblur.numerics import Array
+from unblur.progress import Work, drain, relay
 
 
 def deconvolve(

@@ -11,11 +11,11 @@ from unblur._errors import UnblurError, cause_of
 from unblur._interface import Step
 from unblur._pipeline.calls import steps
 from unblur._pipeline.choice import obstacle
-from unblur._pipeline.progress import within
 from unblur._pipeline.request import make_request
 from unblur._pipeline.result import Result
 from unblur._registry import methods
 from unblur.metrics import psnr
+from unblur.progress import within
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

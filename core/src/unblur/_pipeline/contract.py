@@ -10,7 +10,7 @@ from unblur._errors import MethodError
 from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
 from unblur._options import validate_options
 from unblur._pipeline.choice import require_fit
-from unblur._pipeline.progress import relay
+from unblur.progress import relay
 
 
 def run_method(method: Deconvolver, observation: Observation, options: Mapping[str, Any]) -> Steps:

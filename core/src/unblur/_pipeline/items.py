@@ -11,12 +11,12 @@ from unblur._interface import Deconvolver, Observation
 from unblur._limits import MAX_PIXELS, available_memory
 from unblur._options import validate_options
 from unblur._pipeline.choice import automatic_choice
-from unblur._pipeline.progress import Work, within
 from unblur._pipeline.request import Request
 from unblur._pipeline.result import Result, assemble
 from unblur._pipeline.scene import Scene
 from unblur._pipeline.stages import Finding, find_blur, remove_blur
 from unblur.numerics.psf import identity
+from unblur.progress import Work, within
 
 TILE_INSTEAD = (
     "Pass a dask array, which is restored tile by tile, or use the command line, which tiles by itself."

@@ -16,7 +16,6 @@ from unblur._interface import Deconvolver, Observation
 from unblur._limits import available_memory
 from unblur._pipeline.items import chosen_method, first_finding, restore_scene, reusable_findings
 from unblur._pipeline.layout import Item
-from unblur._pipeline.progress import Work, drain, within
 from unblur._pipeline.request import Request
 from unblur._pipeline.result import Result, assemble
 from unblur._pipeline.scene import Scene
@@ -24,6 +23,7 @@ from unblur._pipeline.stages import Finding, remove_blur
 from unblur._pipeline.survey import SURVEY_PIXELS, survey
 from unblur._pipeline.tiles import COPIES_IN_WORK, Grid, margins_for, plan_grid
 from unblur.numerics import Array
+from unblur.progress import Work, drain, within
 
 # Larger tiles are no quicker, and keep a viewer or a progress bar waiting.
 _DEFAULT_BYTES_A_THREAD = 450_000_000

@@ -11,11 +11,11 @@ from unblur._interface import Deconvolver, Estimate, Observation, Steps
 from unblur._pipeline.choice import automatic_choice
 from unblur._pipeline.contract import broken, run_method
 from unblur._pipeline.layout import Region
-from unblur._pipeline.progress import Work, within
 from unblur._pipeline.request import Request
 from unblur._registry import methods
 from unblur.numerics import Array
 from unblur.numerics.psf import is_identity, with_shape
+from unblur.progress import Work, within
 
 
 @dataclass(frozen=True, kw_only=True)

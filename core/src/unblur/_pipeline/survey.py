@@ -9,10 +9,10 @@ from dask.system import CPU_COUNT
 
 from unblur._interface import Step
 from unblur._pipeline.layout import Item, Region
-from unblur._pipeline.progress import Work
 from unblur._pipeline.scene import Scene
 from unblur._pipeline.source import Source
 from unblur._pipeline.tiles import Grid
+from unblur.progress import Work
 
 SURVEY_PIXELS = 2**28
 """So many are read in seconds. Of a larger image, tiles from all over it stand for the whole."""

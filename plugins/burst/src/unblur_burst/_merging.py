@@ -1,22 +1,20 @@
 """From frames to one image and its PSF: register, even out, accumulate, and measure what is left."""
 
-from collections.abc import Generator
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from unblur import Estimate, Observation, Step, Steps, UnblurError
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import identity
+from unblur.progress import Work, within
 from unblur_burst._accumulation import Tile, tiles_of
 from unblur_burst._exposure import match_exposure
 from unblur_burst._patch import Patch
 from unblur_burst._registration import Pyramid, Registration, register
 from unblur_burst._residual import find_residual
 from unblur_burst._warp import padding_of, resample
-
-T = TypeVar("T")
 
 # Blurred views of one scene agree to 0.8 or more; different scenes, after the best warp, to under 0.4.
 _LEAST_AGREEMENT = 0.55
@@ -29,13 +27,13 @@ _MERGING = 0.8
 def merge_burst(observation: Observation, power: float, align: bool) -> Steps:
     """The merged image with the PSF that a restorer should remove from it."""
     patch = Patch(observation)
-    merged, details = yield from _within(0, _MERGING, _merge(observation, patch, power, align))
+    merged, details = yield from within(_merge(observation, patch, power, align), 0, _MERGING)
     estimate = Estimate(image=merged, still_blurred=True, details=details)
     if min(len(patch.rows), len(patch.columns)) < _LEAST_PATCH or len(patch.frames) < 2:
         note = "The frames are too small, or overlap too little, to show what blur is left, so it stays."
         return replace(estimate, psf=identity((1, 1)), notes=[note])
     finding = find_residual(patch.of(merged), np.array(patch.frames), patch.psf_side)
-    residual = yield from _within(_MERGING, 1, finding)
+    residual = yield from within(finding, _MERGING, 1)
     if residual is None:
         return replace(estimate, notes=["The frames all have the same blur, so merging only lowers noise."])
     for plane in merged:
@@ -46,7 +44,7 @@ def merge_burst(observation: Observation, power: float, align: bool) -> Steps:
 
 def _merge(
     observation: Observation, patch: Patch, power: float, align: bool
-) -> Generator[Step, None, tuple[Array, dict[str, Any]]]:
+) -> Work[tuple[Array, dict[str, Any]]]:
     """Take the frames one at a time, and fill `patch` on the way."""
     count = len(observation.frames)
     first = Pyramid(observation.planes)
@@ -86,12 +84,3 @@ def _require_same_scene(registration: Registration, index: int, align: bool) -> 
             f"their edges correlate by only {max(registration.agreement, 0):.2f}. "
             f"{cure}, or restore each image on its own."
         )
-
-
-def _within(start: float, end: float, work: Generator[Step, None, T]) -> Generator[Step, None, T]:
-    """Run `work` as the part from `start` to `end` of the whole."""
-    try:
-        while True:
-            yield Step(done=start + (end - start) * next(work).done)
-    except StopIteration as stop:
-        return stop.value

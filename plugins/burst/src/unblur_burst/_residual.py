@@ -6,7 +6,6 @@ the scene, sharpens the scene as far as the frames demand. What they all share, 
 own softness, stays.
 """
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from unblur import Step
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import identity, normalise, recentre
+from unblur.progress import Work
 
 _ROUNDS = 40
 # Steps of a PSF's fit from no blur, and from the last round's answer.
@@ -43,7 +43,7 @@ class Residual:
     """The blur that the merged image has after that."""
 
 
-def find_residual(merged: Array, frames: Array, side: int) -> Generator[Step, None, Residual | None]:
+def find_residual(merged: Array, frames: Array, side: int) -> Work[Residual | None]:
     """From one grey patch of the merged image and of the registered `frames`, with PSFs `side` wide.
 
     It gives `None` if the frames all have the same blur, of which they then say nothing.

@@ -23,7 +23,7 @@ PHOTONS = 10_000
 
 
 def blobs(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Small bright things on a faint ground, in [0, 1]."""
+    """Small bright things on a faint background, in [0, 1]."""
     points = (rng.random(shape, np.float32) < 1e-3) * rng.random(shape, np.float32)
     smooth = ndimage.gaussian_filter(points, 1.2)
     return 0.01 + 0.99 * smooth / smooth.max()
@@ -81,8 +81,8 @@ def time_of_rounds(work: Callable[[int], Array], few: int, many: int, repeats: i
 def quality_column(case: Case) -> dict[str, str]:
     goal = case.psnr(case.scikit_image(PEER_ROUNDS))
     scores = ((rounds, case.psnr(case.ours(rounds))) for rounds in (ROUNDS_TO_MATCH - 3, ROUNDS_TO_MATCH))
-    column = {f"scikit-image, {PEER_ROUNDS} rounds": f"{goal:.2f} dB"}
-    column |= {f"`richardson-lucy`, {rounds} rounds": f"{score:.2f} dB" for rounds, score in scores}
+    column = {f"scikit-image, {PEER_ROUNDS} iterations": f"{goal:.2f} dB"}
+    column |= {f"`richardson-lucy`, {rounds} iterations": f"{score:.2f} dB" for rounds, score in scores}
     tracemalloc.start()
     automatic = case.ours(None)
     peak = tracemalloc.get_traced_memory()[1]
@@ -95,12 +95,14 @@ def speed_column(case: Case) -> dict[str, str]:
     """The peers' rounds all cost the same, so a few are timed and the rest counted."""
     ours, our_round = time_of_rounds(case.ours, 2, ROUNDS_TO_MATCH, 2)
     ours += (ROUNDS_TO_MATCH - 2) * our_round
-    column = {"One round over its four FFTs on two workers": f"{our_round / four_ffts(case.sharp.shape):.2f}"}
-    column[f"`richardson-lucy`, {ROUNDS_TO_MATCH} rounds"] = f"{ours:.1f} s"
+    column = {
+        "One iteration over its four FFTs on two workers": f"{our_round / four_ffts(case.sharp.shape):.2f}"
+    }
+    column[f"`richardson-lucy`, {ROUNDS_TO_MATCH} iterations"] = f"{ours:.1f} s"
     for name, peer, timed in (("scikit-image", case.scikit_image, 5), ("DIPlib, padded", case.diplib, 2)):
         first, each = time_of_rounds(peer, 1, timed, 1)
         total = first + (PEER_ROUNDS - 1) * each
-        column[f"{name}, {PEER_ROUNDS} rounds"] = f"{total:.0f} s, {total / ours:.0f} times as long"
+        column[f"{name}, {PEER_ROUNDS} iterations"] = f"{total:.0f} s, {total / ours:.0f} times as long"
     return column
 
 
@@ -118,8 +120,10 @@ def bars_table(data: Path) -> None:
     psf = psf / psf.sum()
     images = {
         "Input": blurred,
-        f"scikit-image, {PEER_ROUNDS} rounds": richardson_lucy(blurred, psf, PEER_ROUNDS, clip=False),
-        f"DIPlib, padded, {PEER_ROUNDS} rounds": diplib.RichardsonLucy(blurred, psf, 0, PEER_ROUNDS, {"pad"}),
+        f"scikit-image, {PEER_ROUNDS} iterations": richardson_lucy(blurred, psf, PEER_ROUNDS, clip=False),
+        f"DIPlib, padded, {PEER_ROUNDS} iterations": diplib.RichardsonLucy(
+            blurred, psf, 0, PEER_ROUNDS, {"pad"}
+        ),
         "`richardson-lucy`, nothing set": unblur.deconvolve(blurred, psf=psf).image,
     }
     rows = [

@@ -12,7 +12,7 @@ from skimage import restoration
 import unblur
 import unblur.testing
 from unblur import psf_models
-from unblur._known_psf.richardson_lucy_blur import BlockedBlur
+from unblur._known_psf.richardson_lucy.convolution import BlockedBlur
 from unblur.metrics import psnr
 from unblur.numerics import fourier
 

@@ -1,9 +1,12 @@
-"""The methods for a known PSF. They register through the same hook as any plugin."""
+"""The methods for a known PSF, a folder each. They register through the same hook as any plugin.
+
+The files beside the folders are what `tv` and `wiener` share.
+"""
 
 from unblur._interface import Deconvolver, hookimpl
-from unblur._known_psf.richardson_lucy import RichardsonLucy
-from unblur._known_psf.tv import TotalVariation
-from unblur._known_psf.wiener import Wiener
+from unblur._known_psf.richardson_lucy.method import RichardsonLucy
+from unblur._known_psf.tv.method import TotalVariation
+from unblur._known_psf.wiener.method import Wiener
 
 
 @hookimpl

@@ -53,8 +53,8 @@ def _spans(side: int, psf_side: int, longest: float) -> list[tuple[slice, slice,
     return spans
 
 
-def run(jobs: Sequence[Iterator[None]], rounds: int) -> Generator[Step, None, None]:
-    """Do jobs that yield up to `rounds` times on threads. Closing the generator stops them."""
+def run(jobs: Sequence[Iterator[None]], iterations: int) -> Generator[Step, None, None]:
+    """Do jobs that yield up to `iterations` times on threads. Closing the generator stops them."""
     done = [0.0] * len(jobs)
     stopped = threading.Event()
 
@@ -62,7 +62,7 @@ def run(jobs: Sequence[Iterator[None]], rounds: int) -> Generator[Step, None, No
         for count, _ in enumerate(jobs[index]):
             if stopped.is_set():
                 return
-            done[index] = min(count / rounds, 1)
+            done[index] = min(count / iterations, 1)
         done[index] = 1
 
     pool = ThreadPoolExecutor(THREADS)
@@ -75,5 +75,5 @@ def run(jobs: Sequence[Iterator[None]], rounds: int) -> Generator[Step, None, No
             yield Step(done=sum(done) / len(jobs))
     finally:
         stopped.set()
-        # A round on a large stack takes seconds, so a cancelled one ends by itself.
+        # An iteration on a large stack takes seconds, so a cancelled one ends by itself.
         pool.shutdown(wait=False, cancel_futures=True)

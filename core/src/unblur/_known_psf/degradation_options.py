@@ -13,7 +13,7 @@ class DegradationOptions(Options):
     noise: float | None = pydantic.Field(
         None,
         ge=0,
-        description="Deviation of the white noise, in the image's units. Measured if not set.",
+        description="Standard deviation of the white noise, in the image's units. Measured if not set.",
     )
     psf_error: float = pydantic.Field(
         0.0, ge=0, le=2, description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess."

@@ -13,11 +13,11 @@ from unblur.numerics.borders import crop, pad_smoothly
 
 # Pixels between the reach of one border's blur and the opposite one's, for the scene to change in.
 _GAP = 8
-# ADMM's coupling to the data, in roots of the prior's stiffness: it sets the speed, but not the goal.
-_COUPLING = 0.9
-# Only a stiff prior fills the gap of a clipped light before rings start from it. So with lights, the
-# stiffness falls from this value to its own, over this share of the rounds.
-_FIRST_STIFFNESS, _FALLING_SHARE = 0.1, 0.6
+# ADMM's penalty parameter for the data, in roots of the prior's `rho`: it sets the speed, but not the goal.
+_DATA_RHO = 0.9
+# Only a strong prior fills the gap of a clipped light before rings start from it. So with lights,
+# `rho` falls from this value to its own, over this share of the iterations.
+_FIRST_RHO, _FALLING_SHARE = 0.1, 0.6
 
 
 class Grid:
@@ -68,30 +68,30 @@ class Fidelity:
     Nothing ties that variable beyond the border (Almeida and Figueiredo, 2013), so nothing wraps around.
     """
 
-    def __init__(self, plane: Plane, penalty: Array, stiffness: float, rounds: int) -> None:
-        """The scene's penalty is quadratic, with the spectrum ``stiffness * penalty``."""
+    def __init__(self, plane: Plane, penalty: Array, rho: float, iterations: int) -> None:
+        """The scene's penalty is quadratic, with the spectrum ``rho * penalty``."""
         self._grid = plane.grid
         self._blurred, self._penalty = as_stack(plane.blurred), penalty
         self._trust = np.ones_like(self._blurred) if plane.trust is None else as_stack(plane.trust)
-        falling_rounds = int(_FALLING_SHARE * rounds) if plane.has_lights else 0
-        falling = np.geomspace(max(stiffness, _FIRST_STIFFNESS), stiffness, falling_rounds, endpoint=False)
-        self._stiffnesses = itertools.chain(falling.tolist(), itertools.repeat(stiffness))
+        falling_iterations = int(_FALLING_SHARE * iterations) if plane.has_lights else 0
+        falling = np.geomspace(max(rho, _FIRST_RHO), rho, falling_iterations, endpoint=False)
+        self._rhos = itertools.chain(falling.tolist(), itertools.repeat(rho))
         self._target = pad_smoothly(plane.blurred, plane.grid.shape)
         self._state: Array | None = None
 
-    def step(self, pull: Array | None = None) -> Array:
-        """One round; the scene's spectrum. `pull` is the linear term of the penalty, over the stiffness."""
+    def step(self, linear: Array | None = None) -> Array:
+        """One iteration; the scene's spectrum. `linear` is the linear term of the penalty, over `rho`."""
         grid = self._grid
         data = grid.forward(self._target)
-        scene = np.zeros_like(data) if pull is None else grid.forward(pull)
-        stiffness = next(self._stiffnesses)
-        coupling = min(_COUPLING * math.sqrt(stiffness), 1)
-        balance = np.float32(stiffness / coupling)
+        scene = np.zeros_like(data) if linear is None else grid.forward(linear)
+        rho = next(self._rhos)
+        data_rho = min(_DATA_RHO * math.sqrt(rho), 1)
+        balance = np.float32(rho / data_rho)
         combine_spectra(data.ravel(), scene.ravel(), grid.transfer.ravel(), self._penalty.ravel(), balance)
         self._target = grid.inverse(data)
         if self._state is None:
             self._state = (1 - RELAXATION) * as_stack(self._target)
-        fit_data(as_stack(self._target), self._blurred, self._trust, np.float32(coupling), self._state)
+        fit_data(as_stack(self._target), self._blurred, self._trust, np.float32(data_rho), self._state)
         return scene
 
 

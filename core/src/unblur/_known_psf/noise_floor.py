@@ -35,7 +35,7 @@ _HOLE_SIGMA, _LEAST_CLEAR = 3, 0.2
 
 
 def measure_noise(observation: Observation, saturation: float) -> tuple[float, float]:
-    """The noise at the finest frequencies and at middle ones, as deviations of white noise of that power.
+    """The noise at the finest frequencies and at middle ones, as the standard deviation of white noise.
 
     Quiet patches overstate it in a busy scene, and miss a PSF's error. The spectrum bounds it tightly
     under a PSF with zeros, and loosely under one that passes all frequencies. So each checks the other.

@@ -17,7 +17,7 @@ from unblur.numerics import Array
 from unblur.numerics.borders import crop
 
 Solver = Callable[[Plane, Degradation], Generator[None, None, Array]]
-"""Yields after each round, and returns the scene on the plane's grid."""
+"""Yields after each iteration, and returns the scene on the plane's grid."""
 
 # A colour difference below this, in contrasts, is round-off: the image is grey there.
 _NO_COLOUR = 1e-6
@@ -28,7 +28,7 @@ def restore(
     options: DegradationOptions,
     solver: Solver,
     *,
-    rounds: int,
+    iterations: int,
     nonnegative: bool = False,
 ) -> Steps:
     """Run `solver` on the brightness and each colour difference of each block."""
@@ -74,7 +74,7 @@ def restore(
         restored[component][block.write] = mixed[block.keep]
 
     jobs = [restore_plane(part, component) for part in range(len(parts)) for component in range(len(planes))]
-    yield from blocks.run(jobs, rounds)
+    yield from blocks.run(jobs, iterations)
     unmixing = (np.linalg.inv(mixing) * levels.contrast).astype(planes.dtype)
     for block in parts:
         restored[block.write] = np.einsum("sc,c...->s...", unmixing, restored[block.write])

@@ -1,4 +1,4 @@
-"""Holding back a correction that the blurred image gives no ground for."""
+"""Holding back a correction that the blurred image gives no reason for."""
 
 import numpy as np
 from scipy import ndimage

@@ -11,7 +11,7 @@ from unblur._known_psf.example import shaken_photo
 
 class WienerOptions(DegradationOptions):
     num_iter: int = pydantic.Field(
-        16, ge=1, le=1000, description="Rounds that fill in what lies beyond the border and in gaps."
+        16, ge=1, le=1000, description="Iterations that fill in what lies beyond the border and in gaps."
     )
 
 
@@ -29,9 +29,11 @@ class Wiener(Deconvolver):
 
     def estimate(self, observation: Observation, options: WienerOptions) -> Steps:
         from unblur._known_psf.restoration import restore
-        from unblur._known_psf.wiener_solver import solve
+        from unblur._known_psf.wiener.solver import solve
 
-        return restore(observation, options, partial(solve, rounds=options.num_iter), rounds=options.num_iter)
+        return restore(
+            observation, options, partial(solve, iterations=options.num_iter), iterations=options.num_iter
+        )
 
     def example(self) -> Example:
         return shaken_photo()

@@ -7,34 +7,35 @@ import numpy as np
 
 from unblur._known_psf.degradation import Degradation
 from unblur._known_psf.fidelity import Fidelity, Plane, as_stack
-from unblur._known_psf.loops import RELAXATION, hold_above, shrink_slopes
-from unblur._known_psf.patches import shrink_patches
+from unblur._known_psf.loops import RELAXATION
+from unblur._known_psf.tv.loops import hold_above, shrink_slopes
+from unblur._known_psf.tv.patches import shrink_patches
 from unblur.numerics import Array
 from unblur.numerics.borders import pad_smoothly
 
 # The variation's weight is this times the noise's variance, until strong noise makes it grow linearly.
 _WEIGHT, _STRONG_NOISE = 14.0, 0.025
-# These set ADMM's couplings for the slopes and the bound at zero: its speed, but not its goal.
-_SLOPE_THRESHOLD, _BOUND_COUPLING = 0.12, 0.5
+# These set ADMM's penalty parameters for the slopes and the bound at zero: its speed, but not its goal.
+_SLOPE_THRESHOLD, _BOUND_RHO = 0.12, 0.5
 # Slopes below this cost their square (Huber's penalty), so that smooth shading does not turn into steps.
 _GENTLE_SLOPE = 0.015
 # The patches' threshold falls from the first to the last. Both are for the usual noise, and grow slowly.
 _FIRST_THRESHOLD, _LAST_THRESHOLD = 0.18, 0.028
 _USUAL_NOISE, _THRESHOLD_GROWTH = 0.003, 0.4
-# How firmly the scene is held to the shrunk patches, times the squared threshold.
-_PATCH_STIFFNESS = 1.5
+# The penalty parameter that holds the scene to the shrunk patches, times the squared threshold.
+_PATCH_RHO = 1.5
 # The two stages err in different ways, so a blend is better than either.
 _FIRST_STAGE_SHARE = 0.25
-# Colour differences hold little detail, so they get this share of the rounds.
+# Colour differences hold little detail, so they get this share of the iterations.
 _COLOUR_SHARE = 0.4
 
 
 def solve(
-    plane: Plane, degradation: Degradation, rounds: int, patch_rounds: int
+    plane: Plane, degradation: Degradation, iterations: int, patch_rounds: int
 ) -> Generator[None, None, Array]:
     if plane.is_colour:
-        rounds, patch_rounds = math.ceil(_COLOUR_SHARE * rounds), int(_COLOUR_SHARE * patch_rounds)
-    scene = yield from _minimise_variation(plane, degradation.total, rounds)
+        iterations, patch_rounds = math.ceil(_COLOUR_SHARE * iterations), int(_COLOUR_SHARE * patch_rounds)
+    scene = yield from _minimise_variation(plane, degradation.total, iterations)
     blurred = plane.completed(scene)
     if patch_rounds and scene.ndim == 2:
         scene = yield from _refine(scene, blurred, plane, degradation, patch_rounds)
@@ -43,36 +44,36 @@ def solve(
     return scene
 
 
-def _minimise_variation(plane: Plane, noise: float, rounds: int) -> Generator[None, None, Array]:
+def _minimise_variation(plane: Plane, noise: float, iterations: int) -> Generator[None, None, Array]:
     """Minimise ``trust * (blurred - psf * scene)**2 / 2 + weight * |gradient of scene|`` by ADMM."""
     grid = plane.grid
-    stiffness = _WEIGHT * noise**2 / (1 + noise / _STRONG_NOISE) / _SLOPE_THRESHOLD
-    bound_coupling = np.float32(0 if plane.black is None else _BOUND_COUPLING)
+    rho = _WEIGHT * noise**2 / (1 + noise / _STRONG_NOISE) / _SLOPE_THRESHOLD
+    bound_rho = np.float32(0 if plane.black is None else _BOUND_RHO)
     black = np.float32(plane.black or 0)
-    fidelity = Fidelity(plane, grid.gradient_power + bound_coupling, stiffness, rounds)
+    fidelity = Fidelity(plane, grid.gradient_power + bound_rho, rho, iterations)
     scene = pad_smoothly(plane.blurred, grid.shape)
     slopes = np.zeros((scene.ndim, *as_stack(scene).shape), np.float32)
     heights = (1 - RELAXATION) * (scene - black).ravel()
-    pull = bound_coupling * scene
-    for _ in range(rounds):
-        scene = grid.inverse(fidelity.step(pull))
-        if bound_coupling:
-            hold_above(scene.ravel(), black, bound_coupling, heights, pull.ravel())
+    linear = bound_rho * scene
+    for _ in range(iterations):
+        scene = grid.inverse(fidelity.step(linear))
+        if bound_rho:
+            hold_above(scene.ravel(), black, bound_rho, heights, linear.ravel())
         else:
-            pull.fill(0)
+            linear.fill(0)
         shrink_slopes(
             as_stack(scene),
             np.float32(_SLOPE_THRESHOLD),
             np.float32(_SLOPE_THRESHOLD + _GENTLE_SLOPE),
             slopes,
-            as_stack(pull),
+            as_stack(linear),
         )
         yield
     return scene
 
 
 def _refine(
-    scene: Array, blurred: Array, plane: Plane, degradation: Degradation, rounds: int
+    scene: Array, blurred: Array, plane: Plane, degradation: Degradation, iterations: int
 ) -> Generator[None, None, Array]:
     """Alternate fitting the data and shrinking patches, which brings back the texture that TV flattens.
 
@@ -84,12 +85,14 @@ def _refine(
     precision *= grid.transfer_power
     growth = (degradation.total / _USUAL_NOISE) ** _THRESHOLD_GROWTH
     refined = scene
-    for threshold in reversed((growth * np.geomspace(_LAST_THRESHOLD, _FIRST_THRESHOLD, rounds)).tolist()):
-        stiffness = _PATCH_STIFFNESS / threshold**2
+    for threshold in reversed(
+        (growth * np.geomspace(_LAST_THRESHOLD, _FIRST_THRESHOLD, iterations)).tolist()
+    ):
+        rho = _PATCH_RHO / threshold**2
         spectrum = grid.forward(refined if plane.black is None else np.maximum(refined, plane.black))
-        spectrum *= stiffness
+        spectrum *= rho
         spectrum += data
-        spectrum *= 1 / (precision + stiffness)
+        spectrum *= 1 / (precision + rho)
         refined = shrink_patches(grid.inverse(spectrum), threshold)
         yield
     return refined + _FIRST_STAGE_SHARE * (scene - refined)

@@ -6,19 +6,19 @@ import numpy as np
 import pydantic
 
 from unblur._interface import Deconvolver, Estimate, Example, Observation, Options, Step, Steps, Takes
-from unblur._known_psf.richardson_lucy_choices import (
-    best_rounds,
+from unblur._known_psf.richardson_lucy.choices import (
+    best_iterations,
     measure_background,
     measure_noise,
     trusted_pixels,
 )
-from unblur._known_psf.richardson_lucy_solver import Detector, Solver
+from unblur._known_psf.richardson_lucy.solver import Detector, Solver
 from unblur.numerics import fourier
 from unblur.numerics.highlights import clip_level
 
-# The share of the progress bar that the trial for the number of rounds takes.
+# The share of the progress bar that the trial for the number of iterations takes.
 _TRIAL_SHARE = 0.3
-# The strongest setting does this many times the rounds of the gentlest.
+# The strongest setting does this many times the iterations of the gentlest.
 _STRENGTH_RANGE = 6
 # The observation is within [-1, 1], so no pixel reaches this level.
 _NEVER_SATURATED = 2.0
@@ -31,7 +31,7 @@ class RichardsonLucyOptions(Options):
         None,
         ge=1,
         le=10_000,
-        description="Accelerated rounds: 20 go further than 100 plain ones. Found by a trial if not set.",
+        description="Accelerated iterations: 20 go further than 100 plain ones. Found by a trial if not set.",
     )
     background: float | None = pydantic.Field(
         None,
@@ -56,7 +56,7 @@ class RichardsonLucy(Deconvolver):
 
     name = "richardson-lucy"
     summary = "Restores with a known PSF, under photon noise"
-    suits = "Fluorescence stacks, stars and other bright things on a dark ground."
+    suits = "Fluorescence stacks, stars and other bright things on a dark background."
     does_not_suit = "Photos and pages, whose edges ring; tv restores those better."
     reference = (
         "Richardson, Journal of the Optical Society of America 62(1), 1972; "
@@ -73,23 +73,25 @@ class RichardsonLucy(Deconvolver):
         assert observation.psf is not None
         planes, psf = observation.planes, observation.psf.astype(observation.planes.dtype)
         detector = _detector(observation, options)
-        rounds, begun = options.num_iter, 0.0
-        if rounds is None:
-            best = yield from best_rounds(observation, psf, detector, _TRIAL_SHARE)
-            rounds, begun = (
+        iterations, begun = options.num_iter, 0.0
+        if iterations is None:
+            best = yield from best_iterations(observation, psf, detector, _TRIAL_SHARE)
+            iterations, begun = (
                 max(round(best * _STRENGTH_RANGE ** (observation.strength - 0.5)), 1),
                 _TRIAL_SHARE,
             )
 
         restored = []
-        share = (1 - begun) / (len(planes) * rounds)
+        share = (1 - begun) / (len(planes) * iterations)
         with closing(Solver(psf, planes.shape[1:], detector)) as solver:
             for index, plane in enumerate(planes):
                 valid = trusted_pixels(plane, observation.valid, psf, detector)
-                for count in range(rounds):
-                    done = begun + share * (index * rounds + count)
+                for count in range(iterations):
+                    done = begun + share * (index * iterations + count)
                     work = (
-                        solver.advance(is_last=count == rounds - 1) if count else solver.start(plane, valid)
+                        solver.advance(is_last=count == iterations - 1)
+                        if count
+                        else solver.start(plane, valid)
                     )
                     for _ in work:
                         yield Step(done=done)
@@ -100,7 +102,9 @@ class RichardsonLucy(Deconvolver):
             "noise": detector.noise,
             "saturation": _NEVER_SATURATED if detector.saturation is None else detector.saturation,
         }
-        details = {"num_iter": rounds} | {name: level * observation.gain for name, level in levels.items()}
+        details = {"num_iter": iterations} | {
+            name: level * observation.gain for name, level in levels.items()
+        }
         return Estimate(image=np.stack(restored) if len(restored) > 1 else restored[0], details=details)
 
     def example(self) -> Example:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from unblur._interface import Observation, Step
-from unblur._known_psf.richardson_lucy_solver import Detector, Solver
+from unblur._known_psf.richardson_lucy.solver import Detector, Solver
 from unblur.numerics import Array, Mask
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.regions import busiest_regions
@@ -19,8 +19,8 @@ _CELL = 8
 # Blur hides how dark the scene gets. It may go below the darkest cell by this many times the
 # distance from there up to the lower quartile, which is next to nothing on a dark field.
 _HIDDEN_DEPTH = 3
-# A ground below this share of the clipping level is dark.
-_DARK_GROUND = 0.03
+# A background below this share of the clipping level is dark.
+_DARK_BACKGROUND = 0.03
 
 # The trial runs on a region of this shape, for each number of dimensions.
 _TRIAL_SHAPES = {2: (384, 384), 3: (48, 96, 96)}
@@ -32,8 +32,8 @@ _ERROR_POWER = 1.25
 # this share of the gain is still to come, within these shares of the error; and goes this far beyond
 # it if the error does not rise again.
 _GAIN_LEFT, _ERROR_LEFT, _BEYOND_KNEE = 0.03, (0.004, 0.015), 1.4
-# As far as 3500 plain rounds go.
-_MOST_ROUNDS = 100
+# As far as 3500 plain iterations go.
+_MOST_ITERATIONS = 100
 
 
 def measure_noise(planes: Array) -> float:
@@ -50,7 +50,7 @@ def measure_background(planes: Array, noise: float) -> float:
     bands = whole.reshape(*whole.shape[:-2], -1, tall, whole.shape[-1]).mean(axis=-2)
     cells = bands.reshape(len(planes), -1, wide).mean(axis=-1)
     darkest = cells.min(axis=1)
-    # The darkest of many cells lies about four of their deviations below the level that they share.
+    # The darkest of many cells lies about four of their standard deviations below the level that they share.
     scatter = 4 * noise / (tall * wide) ** 0.5
     spread = np.maximum(np.quantile(cells, 0.25, axis=1) - darkest - scatter, 0)
     floor, level = float(darkest.min()), float(np.min(darkest - _HIDDEN_DEPTH * spread))
@@ -58,13 +58,13 @@ def measure_background(planes: Array, noise: float) -> float:
 
 
 def trusted_pixels(plane: Array, valid: Mask | None, psf: Array, detector: Detector) -> Mask | None:
-    """`valid`, less the clipped lights that stand on a bright ground, and their rims.
+    """`valid`, less the clipped lights that stand on a bright background, and their rims.
 
-    On a dark ground they stay, as lower bounds: nothing can go below it, so no rings spread.
+    On a dark background they stay, as lower bounds: nothing can go below it, so no rings spread.
     """
     if detector.saturation is None:
         return valid
-    dark = detector.background + _DARK_GROUND * (detector.saturation - detector.background)
+    dark = detector.background + _DARK_BACKGROUND * (detector.saturation - detector.background)
     lights = (plane >= detector.saturation) & ~ndimage.maximum_filter(
         plane < dark, np.multiply(psf.shape, 2) + 1
     )
@@ -74,10 +74,10 @@ def trusted_pixels(plane: Array, valid: Mask | None, psf: Array, detector: Detec
     return np.asarray(trusted if valid is None else trusted & valid)
 
 
-def best_rounds(
+def best_iterations(
     observation: Observation, psf: Array, detector: Detector, share: float
 ) -> Generator[Step, None, int]:
-    """The number of rounds that best predicts pixels hidden from a trial.
+    """The number of iterations that best predicts pixels hidden from a trial.
 
     This needs no model of the noise, and it also stops where a wrong PSF begins to do harm.
     Progress goes up to `share`.
@@ -100,13 +100,13 @@ def best_rounds(
             yield Step(done=0)
         while True:
             for _ in solver.advance():
-                yield Step(done=share * len(errors) / _MOST_ROUNDS)
+                yield Step(done=share * len(errors) / _MOST_ITERATIONS)
             errors.append(np.sum(np.abs(solver.prediction_errors[hidden[~shown]]) ** _ERROR_POWER))
-            yield Step(done=share * len(errors) / _MOST_ROUNDS)
+            yield Step(done=share * len(errors) / _MOST_ITERATIONS)
             least = min(errors)
             slack = np.clip(_GAIN_LEFT * (errors[0] - least), *np.multiply(_ERROR_LEFT, least))
             knee = 1 + int(np.argmax(np.array(errors) <= least + slack))
             # Momentum makes the error ripple, so look well past the knee.
-            if len(errors) >= min(2 * knee + 4, _MOST_ROUNDS):
+            if len(errors) >= min(2 * knee + 4, _MOST_ITERATIONS):
                 has_turned = errors[-1] > least + slack
                 return knee if has_turned else min(round(_BEYOND_KNEE * knee), 1 + errors.index(least))

@@ -11,9 +11,12 @@ from unblur._known_psf.example import shaken_photo
 
 
 class TotalVariationOptions(DegradationOptions):
-    num_iter: int = pydantic.Field(16, ge=1, le=1000, description="Rounds of total variation.")
+    num_iter: int = pydantic.Field(16, ge=1, le=1000, description="Iterations of total variation.")
     patch_rounds: int = pydantic.Field(
-        5, ge=0, le=100, description="Rounds that bring texture back in 2-D; 0 leaves plain total variation."
+        5,
+        ge=0,
+        le=100,
+        description="Iterations that bring texture back in 2-D; 0 leaves plain total variation.",
     )
     nonnegative: bool | None = pydantic.Field(
         None,
@@ -39,14 +42,16 @@ class TotalVariation(Deconvolver):
 
     def estimate(self, observation: Observation, options: TotalVariationOptions) -> Steps:
         from unblur._known_psf.restoration import restore
-        from unblur._known_psf.tv_solver import solve
+        from unblur._known_psf.tv.solver import solve
 
         nonnegative = options.nonnegative
         if nonnegative is None:
             nonnegative = bool(observation.grey.min() >= 0)
-        solver = partial(solve, rounds=options.num_iter, patch_rounds=options.patch_rounds)
-        rounds = options.num_iter + options.patch_rounds
-        estimate = yield from restore(observation, options, solver, rounds=rounds, nonnegative=nonnegative)
+        solver = partial(solve, iterations=options.num_iter, patch_rounds=options.patch_rounds)
+        iterations = options.num_iter + options.patch_rounds
+        estimate = yield from restore(
+            observation, options, solver, iterations=iterations, nonnegative=nonnegative
+        )
         return replace(estimate, details={**estimate.details, "nonnegative": nonnegative})
 
     def example(self) -> Example:

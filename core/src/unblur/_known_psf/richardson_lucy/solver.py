@@ -1,4 +1,4 @@
-"""Richardson-Lucy rounds, accelerated, with the scene beyond the borders as unknowns."""
+"""Richardson-Lucy iterations, accelerated, with the scene beyond the borders as unknowns."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from unblur._known_psf.richardson_lucy_blur import BlockedBlur
+from unblur._known_psf.richardson_lucy.convolution import BlockedBlur
 from unblur.numerics import Array, Mask, fourier, momentum
 from unblur.numerics.borders import crop
 from unblur.numerics.psf import normalise, with_shape
@@ -66,9 +66,9 @@ class Solver:
         self._blur.close()
 
     def start(self, plane: Array, valid: Mask | None) -> Iterator[None]:
-        """Begin with the plane smoothed by the mirrored PSF: one plain round from a flat scene."""
+        """Begin with the plane smoothed by the mirrored PSF: one plain iteration from a flat scene."""
         self._plane, self._valid = plane, valid
-        self._round = 0
+        self._iteration = 0
         self._velocity = np.zeros_like(self._scene)
         self._misfits: dict[int, float] = {}
         self._errors: dict[int, Array] = {}
@@ -78,8 +78,8 @@ class Solver:
         yield from self._blur.for_slabs(self._begin, height)
 
     def advance(self, *, is_last: bool = False) -> Iterator[None]:
-        """Do one round. Momentum makes or loses a little light; the last round is plain, and mends that."""
-        self._round += 1
+        """Do one iteration. Momentum makes or loses a little light; the last is plain, and mends that."""
+        self._iteration += 1
         height, grid_height = self._shape[0], self._grid[0]
         yield from self._blur.convolve(grid_height, height)
         yield from self._blur.for_slabs(partial(self._compare, is_last), height)
@@ -93,12 +93,12 @@ class Solver:
 
     @property
     def misfit(self) -> float:
-        """Pearson's chi-square for each pixel, before the last round."""
+        """Pearson's chi-square for each pixel, before the last iteration."""
         return math.fsum(self._misfits.values()) / self._plane.size
 
     @property
     def prediction_errors(self) -> Array:
-        """The residuals of the pixels that were left out, before the last round."""
+        """The residuals of the pixels that were left out, before the last iteration."""
         return np.concatenate([self._errors[start] for start in sorted(self._errors)])
 
     def _extend(self, rows: slice) -> None:
@@ -134,7 +134,7 @@ class Solver:
 
     def _correct(self, rows: slice) -> None:
         scene = self._scene[rows]
-        momentum.advance(scene, self._velocity[rows], self._blur.read(rows, self._grid), self._round)
+        momentum.advance(scene, self._velocity[rows], self._blur.read(rows, self._grid), self._iteration)
         self._blur.write(rows, scene)
 
     def _settle(self, rows: slice) -> None:

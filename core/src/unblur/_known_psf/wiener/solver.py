@@ -10,10 +10,10 @@ from unblur.numerics import Array
 _SLOPE, _COLOUR_SLOPE = 0.14, 0.04
 
 
-def solve(plane: Plane, degradation: Degradation, rounds: int) -> Generator[None, None, Array]:
+def solve(plane: Plane, degradation: Degradation, iterations: int) -> Generator[None, None, Array]:
     balance = (degradation.total / (_COLOUR_SLOPE if plane.is_colour else _SLOPE)) ** 2
-    fidelity = Fidelity(plane, plane.grid.gradient_power, balance, rounds)
-    for _ in range(rounds):
+    fidelity = Fidelity(plane, plane.grid.gradient_power, balance, iterations)
+    for _ in range(iterations):
         spectrum = fidelity.step()
         yield
     return plane.grid.inverse(spectrum)

@@ -1,0 +1,1 @@
+"""`richardson-lucy`: accelerated maximum likelihood under photon noise."""

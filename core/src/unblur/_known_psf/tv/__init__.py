@@ -1,0 +1,1 @@
+"""`tv`: total variation by ADMM, refined with a prior on patches."""

@@ -1,0 +1,52 @@
+"""ADMM's updates for the two terms of the prior, fused so that each array is read once."""
+
+import numpy as np
+
+from unblur._known_psf.loops import RELAXATION, compiled
+from unblur.numerics import Array
+
+_ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
+
+
+@compiled
+def shrink_slopes(scene: Array, threshold: np.float32, knee: np.float32, state: Array, linear: Array) -> None:
+    """Advance the `state` of the slopes along X, Y and perhaps Z, and add their linear term to `linear`."""
+    depth, height, width = scene.shape
+    removed, wanted = np.empty(width, np.float32), np.empty(width, np.float32)
+    for z in range(depth):
+        for y in range(height):
+            row = scene[z, y]
+            # For each axis: the plane and row of the next pixel, and how far along the row it is.
+            neighbours = ((z, y, 1), (z, (y + 1) % height, 0), ((z + 1) % depth, y, 0))
+            removed[:] = 0
+            for axis in range(len(state)):
+                next_z, next_y, step = neighbours[axis]
+                slopes, ahead = state[axis, z, y], scene[next_z, next_y, step:]
+                for x in range(len(ahead)):
+                    slopes[x] += RELAXATION * (ahead[x] - row[x])
+                if step:
+                    slopes[-1] += RELAXATION * (row[0] - row[-1])
+                for x in range(width):
+                    removed[x] += slopes[x] * slopes[x]
+            for x in range(width):
+                removed[x] = threshold / max(np.sqrt(removed[x]), knee)
+            for axis in range(len(state)):
+                next_z, next_y, step = neighbours[axis]
+                slopes, here, ahead = state[axis, z, y], linear[z, y], linear[next_z, next_y, step:]
+                for x in range(width):
+                    wanted[x] = slopes[x] * (_ONE - _TWO * removed[x])
+                    slopes[x] *= _ONE - RELAXATION * (_ONE - removed[x])
+                    here[x] -= wanted[x]
+                for x in range(len(ahead)):
+                    ahead[x] += wanted[x]
+                if step:
+                    here[0] += wanted[-1]
+
+
+@compiled
+def hold_above(scene: Array, black: np.float32, rho: np.float32, state: Array, linear: Array) -> None:
+    """Advance the `state` of the heights above `black`, and write their linear term. All are flat."""
+    for index in range(len(scene)):
+        height = state[index] + RELAXATION * (scene[index] - black)
+        linear[index] = rho * (abs(height) + black)
+        state[index] = height - RELAXATION * max(height, _ZERO)

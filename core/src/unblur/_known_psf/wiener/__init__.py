@@ -1,0 +1,1 @@
+"""`wiener`: a linear filter with unknown borders."""

@@ -5,6 +5,7 @@ import struct
 import subprocess
 import sys
 import zlib
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from unblur import UnblurError, _limits, io
+from unblur.io import _formats
+from unblur.io._checks import output_suffix
+from unblur.io._format import Format
+from unblur.io._source import Source
 
 QUICK = ("--psf", "gaussian:1", "--method", "wiener")
 SUFFIXES = (".png", ".jpg", ".webp", ".bmp", ".tif", ".ome.tif", ".fits", ".dcm", ".npy")
@@ -222,3 +227,26 @@ def test_a_containers_cap_counts_as_the_end_of_memory(tmp_path, monkeypatch, lin
     monkeypatch.setattr(_limits, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(_limits, "_OWN_CGROUPS", tmp_path / "own")
     assert _limits.available_memory() == 2500
+
+
+def test_listing_the_formats_imports_none_of_their_libraries():
+    libraries = {"astropy", "dask", "imagecodecs", "pydicom", "tifffile", "yaozarrs", "zarr"}
+    code = "import sys, unblur.io._formats; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not libraries & set(loaded.stdout.split())
+
+
+def test_a_format_that_is_only_read_needs_a_name_a_signature_and_a_reader(tmp_path, monkeypatch):
+    class Row(Format):
+        name, suffixes, signature = "Row", (".row",), rb"ROW"
+
+        @contextmanager
+        def open(self, path):
+            pixels = np.frombuffer(path.read_bytes()[3:], np.uint8)[None]
+            described = io.Image(data=None, axes="YX")
+            yield Source(shape=pixels.shape, dtype=pixels.dtype, described=described, load=lambda: pixels)
+
+    monkeypatch.setattr(_formats, "FORMATS", (*_formats.FORMATS, Row()))
+    (tmp_path / "a.row").write_bytes(b"ROW\1\2\3")
+    assert io.read(tmp_path / "a.row").data.tolist() == [[1, 2, 3]]
+    assert output_suffix(tmp_path / "a.row") == ".tif"

@@ -9,14 +9,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from unblur._errors import UnblurError
-from unblur.io._formats import is_zarr_store
+from unblur.io._formats import format_of_store
 
 
 def check_destination(path: Path, overwrite: bool) -> None:
     """Refuse a place that cannot, or must not, be written."""
     if not path.parent.is_dir():
         raise UnblurError("its folder does not exist. Create it, or choose another.")
-    if path.is_dir() and not is_zarr_store(path):
+    if path.is_dir() and not format_of_store(path):
         raise UnblurError(
             "this is a folder, and not a Zarr store, so it is never replaced. Choose another name."
         )

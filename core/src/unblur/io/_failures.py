@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from unblur._errors import UnblurError
+from unblur.io._formats import FORMATS
 
 CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
-_LOGGERS = ("tifffile", "imagecodecs", "pydicom", "pydicom.pixels.decoders.base", "pydicom.pixels.utils")
+_LOGGERS = {name for kind in FORMATS for name in kind.loggers}
 _LONGEST_DETAIL = 160  # Characters of a library's own message; some quote the whole header.
 
 

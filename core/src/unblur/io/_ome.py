@@ -1,4 +1,4 @@
-"""OME-XML: pixel size, channels and optics."""
+"""OME-XML, which OME-TIFF and OME-Zarr share: pixel size, channels and optics."""
 
 import math
 import uuid
@@ -97,10 +97,6 @@ def _channel_optics(channel: Element) -> dict[str, Any]:
 
 def _modality(mode: str) -> str | None:
     return "confocal" if "Confocal" in mode else "widefield" if mode == "WideField" else None
-
-
-def can_hold(axes: str) -> bool:
-    return set(axes) <= set("TCZYXS")
 
 
 def to_xml(output: Output) -> bytes:

@@ -8,14 +8,14 @@ import numpy as np
 
 from unblur._errors import UnblurError
 from unblur.io._convert import Tally
-from unblur.io._formats import Format
+from unblur.io._format import WritableFormat
 
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
     """An image in the order of axes that its format stores."""
 
-    kind: Format
+    kind: WritableFormat
     data: Any
     """A NumPy array of `dtype`, or a dask array whose pieces `store_pieces` converts to it."""
     dtype: np.dtype
@@ -49,10 +49,10 @@ def without_unnamed(axes: str, shape: tuple[int, ...]) -> str:
     return axes if needed else axes.replace("Q", "")
 
 
-def one_picture(kind: Format, axes: str, shape: tuple[int, ...], longest_side: int) -> str:
+def one_picture(name: str, axes: str, shape: tuple[int, ...], longest_side: int) -> str:
     """The stored axes of a format that holds a single grey or colour picture."""
     if any(length > 1 for axis, length in zip(axes, shape, strict=True) if axis not in "YXS"):
-        raise UnblurError(f"{kind.name} holds one picture, not axes {axes} of shape {shape}. Write a .tif.")
+        raise UnblurError(f"{name} holds one picture, not axes {axes} of shape {shape}. Write a .tif.")
     if max(shape) > longest_side:
-        raise UnblurError(f"{kind.name} holds at most {longest_side} pixels a side. Write a .tif.")
+        raise UnblurError(f"{name} holds at most {longest_side} pixels a side. Write a .tif.")
     return "YXS" if "S" in axes and shape[axes.index("S")] > 1 else "YX"

@@ -15,7 +15,8 @@ from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _formats
 from unblur.io._failures import CUT_SHORT, reading
-from unblur.io._formats import Format
+from unblur.io._format import Format, require
+from unblur.io._memory import check_fits_in_memory
 from unblur.io._source import Source
 from unblur.io._text import read_matrix
 
@@ -61,7 +62,7 @@ def read(path: PathName, *, lazy: bool = False) -> Image:
     with _opened(path) as (_, source):
         if lazy and source.load_lazily and not source.cut_short:
             _check_piecewise(source.shape)
-            _formats.require(("dask",), "reading piece by piece")
+            require(("dask",), "large", "reading piece by piece")
             return replace(source.described, data=source.load_lazily())
         return _load(source)
 
@@ -81,7 +82,7 @@ def read_psf(path: PathName) -> Image:
         psf = _load(source)
     if "S" not in psf.axes:
         return psf
-    if kind is _formats.NPY:  # A bare array that is 3 wide is more likely a small stack than a colour PSF.
+    if not kind.tells_colour:  # A bare array that is 3 wide is more likely a small stack than a colour PSF.
         return replace(psf, axes="YX".rjust(psf.data.ndim, "Q"))
     colours = psf.data[..., : 3 if psf.data.shape[-1] >= 3 else 1]
     return replace(psf, data=colours.mean(axis=-1), axes=psf.axes[:-1], metadata={})
@@ -93,14 +94,13 @@ def peek(path: PathName) -> Header:
         if source.cut_short:
             _check_loadable(source)
         typed = _formats.split_suffix(Path(path).name)[1]
-        usual = source.suffix or kind.suffixes[0]
         return Header(
             shape=source.shape,
             dtype=source.dtype.newbyteorder("="),
             axes=source.described.axes,
             spacing=source.described.spacing,
             record=source.described.record,
-            suffix=typed if typed.lower() in kind.suffixes and usual in kind.suffixes else usual,
+            suffix=source.suffix or kind.result_suffix(typed),
             piecewise=source.load_lazily is not None,
         )
 
@@ -108,18 +108,6 @@ def peek(path: PathName) -> Header:
 def output_suffix(path: PathName) -> str:
     """The extension of a result made from this file: that of its real format, as spelt in its name."""
     return peek(path).suffix
-
-
-def check_fits_in_memory(shape: tuple[int, ...], needed: float, cure: str) -> None:
-    """Refuse an array past the stated limit, or one whose `needed` bytes are not free."""
-    claim = f"{' x '.join(map(str, shape))} pixels"
-    if math.prod(shape) > _limits.MAX_PIXELS:
-        raise UnblurError(f"{claim} are over the limit of {_limits.MAX_PIXELS:,} held in memory. {cure}")
-    if needed > (free := _limits.available_memory()):
-        raise UnblurError(
-            f"{claim} need {needed / 1e9:.3g} GB, "
-            f"over the limit of {free / 1e9:.3g} GB of free memory. {cure}"
-        )
 
 
 def name_of(path: PathName) -> str:
@@ -142,7 +130,8 @@ def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
         if kind is None:
             names = ", ".join(sorted(kind.name for kind in _formats.FORMATS))
             raise UnblurError(f"not an image in a format that unblur reads. Convert it to one of: {names}.")
-        with kind.load(kind.reader).open_image(located) as source:
+        kind.check_installed()
+        with kind.open(located) as source:
             if source.dtype.kind not in "buif":
                 raise UnblurError(f"it holds {source.dtype.name} values. An image must be of real numbers.")
             if len(source.shape) < 2 or min(source.shape) < 1:

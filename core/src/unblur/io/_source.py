@@ -25,7 +25,7 @@ class Source:
     copies: float = 1
     """The memory that `load` needs at its peak, as a multiple of the array that it returns."""
     suffix: str | None = None
-    """The extension for a result, where it is not the format's first."""
+    """The extension for a result, where the file calls for another than its format's."""
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:

@@ -16,11 +16,13 @@ from unblur._pipeline.result import Result
 from unblur.io import _atomic, _record
 from unblur.io._convert import Tally, convert, to_picture
 from unblur.io._failures import writing
-from unblur.io._formats import NPY, Format, format_by_name
+from unblur.io._format import WritableFormat
+from unblur.io._formats import FORMATS, format_by_name
 from unblur.io._lengths import positive, spacing_of
+from unblur.io._memory import check_fits_in_memory
 from unblur.io._output import Output
 from unblur.io._pieces import compute
-from unblur.io._reading import PathName, check_fits_in_memory, name_of
+from unblur.io._reading import PathName, name_of
 from unblur.io._source import guess_axes
 
 _WORTH_A_NOTE = {
@@ -29,8 +31,7 @@ _WORTH_A_NOTE = {
     "optics": "the optics",
     "icc_profile": "the colour profile",
     "exif": "the EXIF data",
-    "fits_header": "the FITS header",
-    "dicom": "the DICOM header",
+    **{key: words for kind in FORMATS for key, words in kind.own_metadata.items()},
     "record": "the record of the run",
 }
 _WORTH_TIDYING = 2**22  # Values. Searching the folder for each small file would slow a long batch.
@@ -80,7 +81,7 @@ def write(
         kind, destination, stored_axes = _plan(path, image.axes, image.data.shape, wanted, overwrite)
         output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record)
         with _atomic.whole_or_nothing(destination, overwrite) as temporary:
-            kind.load(kind.writer).write_image(temporary, output)
+            kind.write(temporary, output)
     return [*output.tally.notes(output.dtype), *output.notes, *_notes_on_metadata(output)]
 
 
@@ -94,10 +95,11 @@ def check_writable(
 
 def _plan(
     path: PathName, axes: str, shape: tuple[int, ...], dtype: np.dtype, overwrite: bool
-) -> tuple[Format, Path, str]:
+) -> tuple[WritableFormat, Path, str]:
     kind = format_by_name(Path(path))
     _check_axes(axes, shape)
-    stored_axes = kind.load(kind.writer).stored_axes(kind, axes, shape)
+    kind.check_installed()
+    stored_axes = kind.stored_axes(axes, shape)
     destination = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (as in reading)
     _atomic.check_destination(destination, overwrite)
     _atomic.check_folder_is_writable(destination)
@@ -147,11 +149,11 @@ def _by_axis(axes: str, spacing: Sequence[float] | None) -> dict[str, float]:
     return dict(zip((axis for axis in axes if axis in "ZYX"), spacing or (), strict=False))
 
 
-def _input_type(image: Any, kind: Format) -> np.dtype | None:
+def _input_type(image: Any, kind: WritableFormat) -> np.dtype | None:
     """The integer type that a result was made from, if the format has no floating point."""
     if not (isinstance(image, Result) and image._file) or image._file.data.dtype.kind not in "iu":
         return None
-    return None if kind is NPY or "float32" in kind.types else image._file.data.dtype
+    return None if kind.holds_floats else image._file.data.dtype
 
 
 def _real_type(dtype: Any) -> np.dtype:
@@ -197,7 +199,7 @@ def _sizes(image: Image, spacing: Sequence[float] | None) -> dict[str, float]:
 
 def _prepare(
     image: Image,
-    kind: Format,
+    kind: WritableFormat,
     axes: str,
     sizes: dict[str, float],
     wanted: np.dtype,
@@ -209,7 +211,7 @@ def _prepare(
         check_fits_in_memory(data.shape, _GATHERING_COPIES * data.nbytes, cure)
         data = compute(data)
     tally, notes = Tally(), []
-    if wanted.kind == "b" and kind is not NPY:
+    if wanted.kind == "b" and not kind.holds_booleans:
         data, wanted = (data > 0.5).astype(np.uint8) * np.uint8(255), np.dtype(np.uint8)
     stored = _stored_type(wanted, kind)
     if stored is None:
@@ -256,7 +258,7 @@ def _rearranged(data: Any, axes: str, stored_axes: str) -> Any:
     return data.transpose(*dropped, *reversed(order))[(0,) * len(dropped) + (...,)]
 
 
-def _stored_type(wanted: np.dtype, kind: Format) -> np.dtype | None:
+def _stored_type(wanted: np.dtype, kind: WritableFormat) -> np.dtype | None:
     """The type itself, or the narrowest that holds its values. None if they must be scaled."""
     if not kind.types or wanted.name in kind.types:
         return wanted
@@ -271,10 +273,9 @@ def _notes_on_metadata(output: Output) -> list[str]:
         words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds
     ]
     notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
-    if output.metadata.get("white_is_low") and "dicom" not in output.kind.holds:
-        notes.append(
-            "The DICOM input shows low values as white (MONOCHROME1); this file shows them as black."
-        )
+    for kind in FORMATS:
+        if kind is not output.kind:
+            notes += kind.notes_on_leaving(output.metadata)
     if left_out := output.metadata.get("left_out"):
         notes.append(f"The input also holds {left_out}, which this file does not.")
     return notes

@@ -1,4 +1,4 @@
-"""JPEG, WebP and BMP, through Pillow."""
+"""Reading JPEG, WebP and BMP."""
 
 import html
 import re
@@ -16,32 +16,19 @@ from PIL.WebPImagePlugin import WebPImageFile
 from unblur._image import Image
 from unblur.io import _record
 from unblur.io._appearance import cmyk_to_rgb, is_grey, take_orientation, turns, upright
-from unblur.io._formats import BMP, JPEG, WEBP, Format, format_by_content
+from unblur.io._format import Format
+from unblur.io._formats.pillow import BMP, JPEG, WEBP
 from unblur.io._lengths import positive
-from unblur.io._output import Output, one_picture
 from unblur.io._source import Source
 
 # Not `PIL.Image.open`, whose limit refuses a 200-megapixel photo and is lifted only for the whole process.
-_OPENERS: dict[Format | None, Any] = {JPEG: JpegImageFile, WEBP: WebPImageFile, BMP: BmpImageFile}
-_LONGEST_SIDE = {JPEG: 65500, WEBP: 16383, BMP: 2**31 - 1}
-_SETTINGS: dict[Format, dict[str, Any]] = {
-    JPEG: {"quality": 95, "subsampling": "4:4:4"},  # Halving the colour would blur it again.
-    WEBP: {"lossless": True, "exact": True, "method": 1},  # Higher methods take ten times as long.
-    BMP: {},
-}
+_OPENERS: dict[Format, Any] = {JPEG: JpegImageFile, WEBP: WebPImageFile, BMP: BmpImageFile}
 _BAND_PIXELS = 2**22  # Copied out of Pillow at once, which otherwise makes two more copies of everything.
 _JPEG_PIXELS_PER_BYTE = 512  # A block of 8 x 8 takes at least one bit.
-_JPEG_SEGMENT_BYTES = 65533
-_XMP = (
-    '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
-    '<rdf:Description rdf:about="" xmlns:unblur="urn:unblur:"><unblur:record>{}</unblur:record>'
-    "</rdf:Description></rdf:RDF></x:xmpmeta>"
-)
 
 
 @contextmanager
-def open_image(path: Path) -> Iterator[Source]:
-    kind = format_by_content(path)
+def open_image(path: Path, kind: Format) -> Iterator[Source]:
     with path.open("rb") as file:
         picture = _OPENERS[kind](file)
         mode = _plain_mode(picture)
@@ -99,36 +86,3 @@ def _record_in(picture: PIL.Image.Image) -> dict[str, Any] | None:
     if in_xmp := re.search(rb"<unblur:record>(.*?)</unblur:record>", picture.info.get("xmp") or b""):
         return _record.from_stored(html.unescape(in_xmp[1].decode("latin-1")))
     return _record.from_stored(picture.info.get("comment"))
-
-
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
-    return one_picture(kind, axes, shape, _LONGEST_SIDE[kind])
-
-
-def write_image(path: Path, output: Output) -> None:
-    kind, pixels = output.kind, output.data
-    if kind is not WEBP and output.length("S") in (2, 4):
-        if pixels[..., -1].min() < np.iinfo(np.uint8).max:
-            output.notes.append(
-                f"{kind.name} has no transparency, so alpha was left out. A PNG would keep it."
-            )
-        pixels = pixels[..., :3] if output.length("S") == 4 else pixels[..., 0]
-    settings = {key: output.metadata[key] for key in ("icc_profile", "exif", "dpi") if key in output.metadata}
-    if kind is WEBP and output.length("S") < 3 and settings.pop("icc_profile", None):
-        output.notes.append("WebP stores grey as colour, so the grey colour profile was left out.")
-    if output.record:
-        text = _record.to_text(output.record)
-        settings |= {"xmp": _XMP.format(html.escape(text, quote=False)).encode()} if kind is WEBP else {}
-        settings |= {"comment": text} if kind is JPEG else {}
-    for key, words in (("exif", "The EXIF data"), ("comment", "The record of the run")):
-        if kind is JPEG and len(settings.get(key, "")) > _JPEG_SEGMENT_BYTES:
-            del settings[key]
-            output.notes.append(f"{words} is too long for a JPEG, and was left out.")
-    # Through a Python file, which raises on a short write. Pillow's own writing to a descriptor does not.
-    with path.open("wb") as file:
-        PIL.Image.fromarray(pixels).save(_WithoutDescriptor(file), kind.name, **settings, **_SETTINGS[kind])  # type: ignore[arg-type]
-
-
-class _WithoutDescriptor:
-    def __init__(self, file: Any) -> None:
-        self.write, self.flush, self.seek, self.tell = file.write, file.flush, file.seek, file.tell

@@ -1,10 +1,9 @@
-"""FITS, through astropy. Rows stay in the file's order, so that the header's coordinates stay true."""
+"""Reading the first image of a FITS file, in physical values."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.io import fits
@@ -12,13 +11,9 @@ from astropy.io import fits
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _record
-from unblur.io._formats import Format
-from unblur.io._output import Output
 from unblur.io._source import Source
 
-_RECORD, _AXES = _record.KEY.upper(), "UNBLURAX"
-# These describe the stored values, and would be false of others.
-_STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", _RECORD, _AXES)
+RECORD_CARD, AXES_CARD = _record.KEY.upper(), "UNBLURAX"
 # FITS has signed words and unsigned bytes. For each BITPIX: its type, and the BZERO of the other sign.
 _INTEGERS = {
     8: ("uint8", -(2**7), "int8"),
@@ -68,7 +63,7 @@ def _source(units: fits.HDUList, file_bytes: float) -> Source:
             data=None,
             axes="".join(axes[index] for index in order),
             metadata={key: value for key, value in metadata.items() if value},
-            record=_record.from_stored(header.get(_RECORD)),
+            record=_record.from_stored(header.get(RECORD_CARD)),
         ),
         load=lambda: _physical(unit.data, header, dtype).reshape(shape).transpose(order),
         cut_short=cut_short,
@@ -77,16 +72,16 @@ def _source(units: fits.HDUList, file_bytes: float) -> Source:
 
 
 def _axes_and_shape(header: fits.Header, shape: tuple[int, ...]) -> tuple[str, tuple[int, ...]]:
-    own = str(header.get(_AXES, ""))
+    own = str(header.get(AXES_CARD, ""))
     if len(own) == len(shape) and own.endswith("YX"):
         return own, shape
-    shape = _squeezed(shape)
+    shape = squeezed(shape)
     if len(shape) == 3 and shape[0] == 3 and str(header.get("CTYPE3")).startswith("RGB"):
         return "SYX", shape
     return "YX".rjust(len(shape), "Q"), shape
 
 
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
     """Without leading axes of length 1, such as a radio map's frequency and polarisation."""
     return (*(length for length in shape[:-2] if length != 1), *shape[-2:])
 
@@ -122,34 +117,3 @@ def _text(header: fits.Header) -> str:
             card.verify("silentfix+ignore")
             cards.append(card.image)
     return "".join(cards)
-
-
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
-    return "".join(sorted(axes, key="SYX".find))
-
-
-def write_image(path: Path, output: Output) -> None:
-    header = _carried_header(output, "fits_header")
-    # A copy: astropy swaps the bytes of a little-endian array in place while it writes.
-    data = output.data.astype(output.dtype.newbyteorder(">"), order="C")
-    former_shape = tuple(header.get(f"NAXIS{n}", 0) for n in range(header.get("NAXIS", 0), 0, -1))
-    if former_shape != data.shape and _squeezed(former_shape) == data.shape:
-        data = data.reshape(former_shape)
-    elif set(output.axes) - set("QYX"):
-        header[_AXES] = output.axes, "axes, slowest first"
-    if output.record:
-        header[_RECORD] = _record.to_text(output.record)
-        header["LONGSTRN"] = "OGIP 1.0", "strings may go on in CONTINUE cards"
-    units: list[Any] = [fits.PrimaryHDU(data, header)]
-    if "fits_primary_header" in output.metadata:
-        primary = fits.PrimaryHDU(header=_carried_header(output, "fits_primary_header"))
-        units = [primary, fits.ImageHDU(data, header)]
-    with path.open("wb") as file:
-        fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
-
-
-def _carried_header(output: Output, key: str) -> fits.Header:
-    header = fits.Header.fromstring(output.metadata.get(key, ""))
-    for keyword in _STALE:
-        header.remove(keyword, ignore_missing=True, remove_all=True)
-    return header

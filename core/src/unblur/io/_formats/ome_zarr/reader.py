@@ -19,8 +19,8 @@ from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _ome, _record
 from unblur.io._lengths import known, micrometres, spacing_of
+from unblur.io._memory import check_fits_in_memory
 from unblur.io._pieces import Box, lazy_array
-from unblur.io._reading import check_fits_in_memory
 from unblur.io._source import Source, guess_axes
 
 OWN_KEY = "unblur_image"

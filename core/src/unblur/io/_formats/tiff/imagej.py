@@ -9,9 +9,9 @@ import tifffile
 
 from unblur._image import Image
 from unblur.io import _record
+from unblur.io._formats.tiff.plain import resolution
 from unblur.io._lengths import micrometres
 from unblur.io._output import Output
-from unblur.io._plain_tiff import resolution
 
 _CARRIED_OVER = (
     *("mode", "min", "max", "finterval", "fps", "tunit", "loop", "Info", "Properties"),

@@ -14,13 +14,14 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from unblur._errors import UnblurError
 from unblur._image import Image
-from unblur.io import _imagej, _ome, _plain_tiff
+from unblur.io import _ome
 from unblur.io._appearance import cmyk_to_rgb, is_grey, turns, upright
 from unblur.io._failures import complaints
+from unblur.io._formats.tiff import imagej, plain
+from unblur.io._formats.tiff.pieces import is_cut_short, lazy_series
 from unblur.io._lengths import known, spacing_of
 from unblur.io._output import planes_last
 from unblur.io._source import Source
-from unblur.io._tiff_pieces import is_cut_short, lazy_series
 
 # tifffile logs these and goes on with fewer planes, or with zeros in their place.
 _PLANES_LOST = re.compile(
@@ -206,9 +207,9 @@ def _describe(
     if series.kind == "ome":
         described = _ome.describe(tiff.ome_metadata or "", tiff.series.index(series), axes, channels)
     elif series.kind == "imagej":
-        described = _imagej.describe(tiff.imagej_metadata or {}, page, axes, channels)
+        described = imagej.describe(tiff.imagej_metadata or {}, page, axes, channels)
     else:
-        described = _plain_tiff.describe(tiff, page, axes)
+        described = plain.describe(tiff, page, axes)
     sizes = known(described.metadata["pixel_sizes"])
     if turns(orientation):
         sizes = {{"Y": "X", "X": "Y"}.get(axis, axis): size for axis, size in sizes.items()}

@@ -1,4 +1,4 @@
-"""PNG. Pixels go through libpng, since Pillow drops 16-bit colour to 8; metadata is a list of chunks."""
+"""Reading PNG."""
 
 import os
 import struct
@@ -13,22 +13,18 @@ import numpy as np
 
 from unblur._image import Image
 from unblur.io import _record
-from unblur.io._appearance import EXIF_PREFIX, is_grey, take_orientation, turns, upright
-from unblur.io._formats import Format
-from unblur.io._output import Output, one_picture
+from unblur.io._appearance import is_grey, take_orientation, turns, upright
 from unblur.io._source import Source
 
 _SIGNATURE_BYTES = 8
-_HEADER_END = 33  # The signature and the IHDR chunk, which must come first.
-_LONGEST_SIDE = 1_000_000  # libpng's own limit.
 _SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # For each colour type; 3 is a palette.
 _DEFLATE_RATIO = 1032  # The most that deflate can shrink anything.
 _LARGEST_PROFILE = 2**24
-_INCHES_PER_METRE = 1 / 0.0254
-_RECORD_PREFIX = _record.KEY.encode() + b"\0"
+INCHES_PER_METRE = 1 / 0.0254
+RECORD_PREFIX = _record.KEY.encode() + b"\0"
 # Colour space and text stay true of a restored picture. XMP does not: it repeats the orientation.
 _CARRIED_OVER = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
-_NOT_CARRIED_OVER = (_RECORD_PREFIX, b"XML:com.adobe.xmp\0", b"Raw profile type")
+_NOT_CARRIED_OVER = (RECORD_PREFIX, b"XML:com.adobe.xmp\0", b"Raw profile type")
 
 Chunks = list[tuple[bytes, bytes]]
 
@@ -43,7 +39,7 @@ def open_image(path: Path) -> Iterator[Source]:
     samples = (1 if grey_palette else _SAMPLES[colour_type]) + has_mask
     axes = "YX" if samples == 1 else "YXS"
     orientation, exif = take_orientation(first.get(b"eXIf"))
-    records = (body.removeprefix(_RECORD_PREFIX) for _, body in chunks if body.startswith(_RECORD_PREFIX))
+    records = (body.removeprefix(RECORD_PREFIX) for _, body in chunks if body.startswith(RECORD_PREFIX))
 
     def load() -> np.ndarray:
         pixels = imagecodecs.png_decode(path.read_bytes())
@@ -99,33 +95,7 @@ def _metadata(chunks: Chunks, exif: bytes | None) -> dict[str, Any]:
                 packed = body.partition(b"\0")[2][1:]
                 metadata["icc_profile"] = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
             elif name == b"pHYs" and body.endswith(b"\1"):
-                metadata["dpi"] = tuple(dots / _INCHES_PER_METRE for dots in struct.unpack_from(">II", body))
+                metadata["dpi"] = tuple(dots / INCHES_PER_METRE for dots in struct.unpack_from(">II", body))
             elif name == b"acTL" and (frames := struct.unpack_from(">I", body)[0]) > 1:
                 metadata["left_out"] = f"{frames - 1} more frame(s)"
     return {key: value for key, value in metadata.items() if value}
-
-
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
-    return one_picture(kind, axes, shape, _LONGEST_SIDE)
-
-
-def write_image(path: Path, output: Output) -> None:
-    chunks: Chunks = list(output.metadata.get("png_chunks", ()))
-    if profile := output.metadata.get("icc_profile"):
-        chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)))
-    if exif := output.metadata.get("exif"):
-        chunks.append((b"eXIf", exif.removeprefix(EXIF_PREFIX)))
-    if dpi := output.metadata.get("dpi"):
-        dots = (min(round(value * _INCHES_PER_METRE), 2**31 - 1) for value in dpi)
-        chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
-    if output.record:
-        chunks.append((b"tEXt", _RECORD_PREFIX + _record.to_text(output.record).encode()))
-    # A copy, unless it is in plain C order: the encoder checks the stride of axes of length 1 too.
-    encoded = memoryview(imagecodecs.png_encode(output.data.ravel().reshape(output.data.shape)))
-    with path.open("wb") as file:
-        file.write(encoded[:_HEADER_END])
-        for name, body in chunks:
-            file.write(
-                struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
-            )
-        file.write(encoded[_HEADER_END:])

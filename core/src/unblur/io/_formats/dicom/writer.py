@@ -11,8 +11,13 @@ from pydicom.valuerep import format_number_as_ds
 from unblur._errors import UnblurError
 from unblur.io import _record
 from unblur.io._convert import convert, finite_range
-from unblur.io._dicom_reader import AXES_ELEMENT, PRIVATE_GROUP, RECORD_ELEMENT, about_frame, rescale_of
-from unblur.io._formats import Format
+from unblur.io._formats.dicom.reader import (
+    AXES_ELEMENT,
+    PRIVATE_GROUP,
+    RECORD_ELEMENT,
+    about_frame,
+    rescale_of,
+)
 from unblur.io._output import Output, planes_last
 
 _LONGEST_SIDE = 2**16 - 1
@@ -25,7 +30,7 @@ _STALE = (
 )  # fmt: skip
 
 
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+def stored_axes(axes: str, shape: tuple[int, ...]) -> str:
     lengths = list(zip(axes, shape, strict=True))
     stored = planes_last("".join(axis for axis, length in lengths if length > 1 or axis in "YX"))
     if len(stored.removesuffix("S")) > 3 or dict(lengths).get("S", 1) not in (1, 3):

@@ -17,11 +17,10 @@ from zarr.storage import LocalStore
 from unblur._errors import UnblurError
 from unblur.io import _record
 from unblur.io._convert import Tally, convert, finite_range
-from unblur.io._formats import Format
+from unblur.io._formats.ome_zarr.reader import OWN_KEY
 from unblur.io._lengths import micrometres
 from unblur.io._output import Output, without_unnamed
 from unblur.io._pieces import Box, store_pieces
-from unblur.io._zarr_reader import OWN_KEY
 
 _ORDER = "TCSFQZYX"  # Time, then at most one axis of another kind, then space.
 _AXIS_TYPES = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
@@ -30,7 +29,7 @@ _SMALLEST_SHARE = 0.25  # Of such a side. Smaller chunks would be too many files
 _COLOURS = ("FF0000", "00FF00", "0000FF", "FFFFFF")
 
 
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
+def stored_axes(axes: str, shape: tuple[int, ...]) -> str:
     axes = without_unnamed(axes, shape)
     if sum(axis not in "TZYX" for axis in axes) > 1:
         raise UnblurError(

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from unblur.io._memory import check_fits_in_memory
 from unblur.io._pieces import Box, lazy_array, read_box
-from unblur.io._reading import check_fits_in_memory
 
 _PAGE_DIMENSIONS = 5  # tifffile's normal form of a page: separate samples, depth, Y, X, interleaved samples.
 _DECODING_COPIES = 3  # The packed bytes, the decoded segment, and the piece.

@@ -15,7 +15,8 @@ from pydicom.pixels.utils import get_expected_length
 
 from unblur._errors import UnblurError
 from unblur._image import Image
-from unblur.io import _dicom_codecs, _record
+from unblur.io import _record
+from unblur.io._formats.dicom import codecs
 from unblur.io._lengths import known, micrometres, spacing_of
 from unblur.io._source import Source
 
@@ -74,9 +75,9 @@ def _transfer_syntax(header: Dataset) -> uid.UID:
 
 
 def _decoder(syntax: uid.UID) -> Decoder:
-    if _dicom_codecs.is_available(syntax):
+    if codecs.is_available(syntax):
         decoder = Decoder(syntax)  # Our own, so that pydicom's stay as the user has them.
-        decoder.add_plugin("imagecodecs", (_dicom_codecs.__name__, _dicom_codecs.decode_frame.__name__))
+        decoder.add_plugin("imagecodecs", (codecs.__name__, codecs.decode_frame.__name__))
         return decoder
     try:
         return get_decoder(syntax)

@@ -7,25 +7,14 @@ from typing import Any
 
 import tifffile
 
-from unblur._errors import UnblurError
 from unblur._version import __version__
-from unblur.io import _imagej, _ome, _plain_tiff
-from unblur.io._formats import OME_TIFF, Format
-from unblur.io._output import Output, planes_last, without_unnamed
+from unblur.io import _ome
+from unblur.io._formats.tiff import OME_TIFF, imagej, plain
+from unblur.io._output import Output
 from unblur.io._pieces import store_pieces, write_box
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27  # Its offsets have 32 bits, and the tags need room too.
 _STRIP_BYTES = 2**20  # Other programs read a strip at a time.
-
-
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
-    one_sample = "S" in axes and shape[axes.index("S")] == 1
-    axes = without_unnamed(axes, shape) if kind is OME_TIFF else axes
-    if kind is OME_TIFF and not _ome.can_hold(axes):
-        raise UnblurError(
-            f"OME-TIFF cannot hold axes {axes}. Name each T, C or Z with axes, or write a .tif."
-        )
-    return planes_last(axes.replace("S", "") if one_sample else axes)
 
 
 def write_image(path: Path, output: Output) -> None:
@@ -40,10 +29,10 @@ def write_image(path: Path, output: Output) -> None:
         settings = {
             "description": _ome.to_xml(output),
             "metadata": None,
-            **_plain_tiff.resolution_settings(output),
+            **plain.resolution_settings(output),
         }
     else:
-        settings = (_imagej if flavour == "imagej" else _plain_tiff).settings(output)
+        settings = (imagej if flavour == "imagej" else plain).settings(output)
     big = flavour != "imagej" and (huge or output.lazy)
     with tifffile.TiffWriter(path, bigtiff=big, imagej=flavour == "imagej", ome=False) as tiff:
         placed = tiff.write(
@@ -61,12 +50,12 @@ def write_image(path: Path, output: Output) -> None:
 
 def _flavour(output: Output, huge: bool) -> str:
     """The input's own if that can be; else the simplest that tells Fiji all there is to tell."""
-    ome_fits = _ome.can_hold(output.axes) and output.dtype.name in OME_TIFF.types
+    ome_fits = OME_TIFF.can_hold(output.axes) and output.dtype.name in OME_TIFF.types
     if output.kind is OME_TIFF or ("ome" in output.metadata and ome_fits):
         return "OME"
     calibrated = bool(output.sizes or output.channel_names or output.optics or set(output.axes) & set("TCZ"))
     if (
-        _imagej.can_hold(output)
+        imagej.can_hold(output)
         and not huge
         and ("imagej" in output.metadata or (calibrated and not output.lazy))
     ):

@@ -1,4 +1,4 @@
-"""NumPy's .npy. Only the header is parsed, so nothing is ever unpickled."""
+"""Reading .npy. Only the header is parsed, so nothing is ever unpickled."""
 
 import math
 from collections.abc import Iterator
@@ -12,9 +12,7 @@ from numpy.lib import format as npy
 
 from unblur._errors import UnblurError
 from unblur._image import Image
-from unblur.io._formats import Format
-from unblur.io._output import Output
-from unblur.io._pieces import Box, lazy_array, read_box, store_pieces, write_box
+from unblur.io._pieces import Box, lazy_array, read_box
 from unblur.io._source import Source, guess_axes
 
 
@@ -52,19 +50,3 @@ def _fill(
 ) -> None:
     with path.open("rb") as file:
         read_box(file, offset, shape, dtype, box, out)
-
-
-def stored_axes(kind: Format, axes: str, shape: tuple[int, ...]) -> str:
-    return axes
-
-
-def write_image(path: Path, output: Output) -> None:
-    shape = tuple(map(int, output.data.shape))
-    with path.open("wb") as file:
-        if not output.lazy:
-            np.save(file, output.data, allow_pickle=False)
-            return
-        npy.write_array_header_1_0(file, {"descr": output.dtype.str, "fortran_order": False, "shape": shape})
-        offset = file.tell()
-        file.truncate(offset + math.prod(shape) * output.dtype.itemsize)
-    store_pieces(output.data, output.dtype, partial(write_box, path, offset, shape), output.tally)

@@ -6,19 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from unblur.progress import drain
 from unblur_gcd._cross_relation import cross_relation
 from unblur_gcd._interpolation import gcd_2d, gcd_shape, safe_grid
 from unblur_gcd._sylvester import gcd, gcd_degree
 
 seeds = st.integers(0, 1000)
-
-
-def finished(work):
-    try:
-        while True:
-            next(work)
-    except StopIteration as stop:
-        return stop.value
 
 
 def assert_multiple(found, true, tolerance=1e-7):
@@ -55,8 +48,8 @@ def test_shape_and_factor_in_two_variables(seed, shape, count):
     rng = np.random.default_rng(seed)
     factor = rng.random(shape) + 0.1
     products = [signal.convolve2d(factor, rng.random(rng.integers(4, 9, 2))) for _ in range(count)]
-    assert finished(gcd_shape(products)) == shape
-    assert_multiple(finished(gcd_2d(products, shape, safe_grid(products, shape))), factor)
+    assert drain(gcd_shape(products)) == shape
+    assert_multiple(drain(gcd_2d(products, shape, safe_grid(products, shape))), factor)
 
 
 @pytest.mark.parametrize("count", [2, 3])
@@ -66,5 +59,5 @@ def test_cross_relation_is_the_variance_of_crossed_convolutions(count):
     crossed = [[signal.convolve2d(frame, psf, "valid") for psf in psfs] for frame in frames]
     expected = sum(np.var(crossed[i][j] - crossed[j][i]) for i in range(count) for j in range(i))
     taps = np.moveaxis(psfs, 0, -1).ravel()
-    matrix = finished(cross_relation(frames[:, None], (3, 4))).matrix()
+    matrix = drain(cross_relation(frames[:, None], (3, 4))).matrix()
     assert taps @ matrix @ taps == pytest.approx(expected / (count - 1))

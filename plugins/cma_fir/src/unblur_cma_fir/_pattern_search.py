@@ -1,7 +1,5 @@
 """Finding the blur of a two-level pattern, by alternating between the pattern and the PSF."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 from unblur import Step
@@ -10,6 +8,7 @@ from unblur.numerics.levels import Levels
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.psf import with_shape
 from unblur.numerics.regions import busiest_regions
+from unblur.progress import Work
 from unblur_cma_fir._common_blurs import best_guesses, common_blurs
 from unblur_cma_fir._pattern import Blur, Pattern
 
@@ -35,7 +34,7 @@ _PATIENCE, _PROGRESS = 5, 0.98
 
 def search_pattern(
     image: Array, guess: Array | None, own: list[Array], trials: int, tolerated: float
-) -> Generator[Step, None, Pattern | None]:
+) -> Work[Pattern | None]:
     """The pattern that explains the image, if any does: from the `guess`, an `own` PSF or a common one.
 
     It may leave the part `tolerated` of the image's spread unexplained.
@@ -54,7 +53,7 @@ def search_pattern(
     return best
 
 
-def _alternate(image: Array, psf: Array, sharpened: Array) -> Generator[Step, None, Pattern]:
+def _alternate(image: Array, psf: Array, sharpened: Array) -> Work[Pattern]:
     """From a rough PSF and the image `sharpened` with it, refit the pattern and the PSF in turn."""
     levels = Levels.find(sharpened, 2)
     size = min(max(max(psf.shape) + 2, _LEAST_PSF), _LARGEST_PSF, min(image.shape) // 3) | 1

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from unblur import Step, UnblurError
 from unblur.numerics import Array
 from unblur.numerics.levels import Fit, Levels, Patches
+from unblur.progress import Work
 from unblur_cma_fir._dispersion import Descent
 from unblur_cma_fir._inverse import Inverse
 from unblur_cma_fir._options import LARGEST_FILTER, CmaFirOptions
@@ -74,7 +74,7 @@ class Search:
     options: CmaFirOptions
     rng: np.random.Generator
 
-    def by_dispersion(self, done: float = 0.0) -> Generator[Step, None, Found]:
+    def by_dispersion(self, done: float = 0.0) -> Work[Found]:
         """Try each spike briefly, then descend on the dispersion from the best."""
         size = self._sizes((_PAPER_SIZE,))[-1]
         # Equation 19 runs over every pixel, so the paper sees zeros beyond the border.
@@ -93,7 +93,7 @@ class Search:
         fit = Fit.of(taps, patches.rows @ taps.ravel(), self.options.levels)
         return self._found(_Trial(fit, spike, step), fit)
 
-    def by_rounding(self) -> Generator[Step, None, Found]:
+    def by_rounding(self) -> Work[Found]:
         """Descend briefly from a spike, refine by rounding, and enlarge the filter while that pays."""
         first, *larger = self._sizes(_SIZES)
         spikes = self._spikes(min(first, _PAPER_SIZE))
@@ -122,7 +122,7 @@ class Search:
         *_, (taps, _, step) = descent.run(patches.start(spike, self.guess), _BRIEF_SWEEPS, _TRIAL_UPDATES)
         return _Trial(patches.search(taps, self.options.levels), spike, step)
 
-    def _grow(self, fit: Fit, sizes: list[int]) -> Generator[Step, None, Fit]:
+    def _grow(self, fit: Fit, sizes: list[int]) -> Work[Fit]:
         is_asked = self.options.filter_size is not None
         for stage, size in enumerate(sizes, 1):
             if fit.error < _EXACT * Levels(fit.count).dispersion_constant and not is_asked and stage > 1:
@@ -135,7 +135,7 @@ class Search:
             yield Step(done=0.5 + 0.4 * stage / len(sizes), cost=fit.error)
         return fit
 
-    def _pattern(self, fit: Fit) -> Generator[Step, None, Pattern | None]:
+    def _pattern(self, fit: Fit) -> Work[Pattern | None]:
         """A two-level pattern that explains the image, from the guess, the `fit` or a common blur."""
         own = [Inverse.of_fit(fit, self.image, self.guess, self._rng()).psf] if fit.count == 2 else []
         # A clear fit of more levels is nearly always right, but a box blur of two levels also has a few.
@@ -145,7 +145,7 @@ class Search:
         )
         return (yield from search_pattern(self.image, self.guess, own, trials, tolerated))
 
-    def _invert(self, pattern: Pattern, first: _Trial) -> Generator[Step, None, Found]:
+    def _invert(self, pattern: Pattern, first: _Trial) -> Work[Found]:
         yield Step(done=0.5, cost=Levels.find(pattern.image, 2).error(pattern.image))
         sizes, noise, least = self._sizes(_PATTERN_SIZES), pattern.noise(), np.inf
         for size in sizes[-1:] if self.options.filter_size else sizes:

@@ -1,12 +1,13 @@
 """The paper's algorithm: stochastic descent on the dispersion, in raster order."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from unblur import Step
 from unblur.numerics import Array
 from unblur.numerics.levels import Levels, adapt
+from unblur.progress import Work
 from unblur_cma_recursive._causal import ORIENTATIONS, Orientation, turned
 from unblur_cma_recursive._model import Model
 from unblur_cma_recursive._options import CmaRecursiveOptions
@@ -31,7 +32,7 @@ _DIVERGED_POLE = 1.2
 
 def by_dispersion(
     image: Array, start: Array, found: Model, options: CmaRecursiveOptions, *, is_oriented: bool
-) -> Generator[Step, None, tuple[Model, float]]:
+) -> Work[tuple[Model, float]]:
     """The model that the descent reaches from the taps `start`, and the step that it ended with.
 
     The paper is given the image in level units, and the orientation. Those come from what was `found`, if

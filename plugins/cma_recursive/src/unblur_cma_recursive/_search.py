@@ -9,6 +9,7 @@ import numpy as np
 from unblur import Step, UnblurError
 from unblur.numerics import Array
 from unblur.numerics.levels import Levels, Patches
+from unblur.progress import Work
 from unblur_cma_recursive._causal import ORIENTATIONS, causal_parts
 from unblur_cma_recursive._dispersion import by_dispersion
 from unblur_cma_recursive._model import Model, after_run_in
@@ -45,7 +46,7 @@ class Search:
     options: CmaRecursiveOptions
     rng: np.random.Generator
 
-    def run(self) -> Generator[Step, None, tuple[Model, float | None]]:
+    def run(self) -> Work[tuple[Model, float | None]]:
         """The model, and the step size if it took a descent."""
         is_paper = self.options.variant == "paper"
         best = yield from self._by_rounding(reports_cost=not is_paper)
@@ -60,7 +61,7 @@ class Search:
         *_, refined = self._refine(descended)
         return refined if refined.found_levels else descended, step
 
-    def _by_rounding(self, reports_cost: bool) -> Generator[Step, None, Model]:
+    def _by_rounding(self, reports_cost: bool) -> Work[Model]:
         supports = self._supports()
         psf, offset, count = yield from self._probe(max(supports[-1]))
         best = None
@@ -79,7 +80,7 @@ class Search:
         assert best is not None
         return best
 
-    def _probe(self, reach: int) -> Generator[Step, None, tuple[Array, float, int]]:
+    def _probe(self, reach: int) -> Work[tuple[Array, float, int]]:
         """A PSF, its offset and the number of levels, from an FIR filter, which needs no orientation."""
         fits = []
         for size in _PROBE_SIZES:

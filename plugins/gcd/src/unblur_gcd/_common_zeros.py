@@ -13,7 +13,7 @@ from scipy import ndimage
 from unblur import psf_models
 from unblur.numerics import Array, fourier
 from unblur.numerics.regions import busiest_regions
-from unblur_gcd._progress import Shape
+from unblur_gcd._shape import Shape
 
 _REGION = (768, 768)
 # Shorter lags show the scene's own spectrum; longer ones than this part of the side, the window's.

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from unblur import Step
 from unblur.numerics import Array, fourier
-from unblur_gcd._progress import Shape, Work
+from unblur.progress import Work
+from unblur_gcd._shape import Shape
 
 # Added to the diagonal, as a fraction of the trace, so that rounding leaves the matrix positive.
 _RIDGE = 1e-14
@@ -71,7 +73,7 @@ def cross_relation(frames: Array, shape: Shape) -> Work[CrossRelation]:
                 products[top, top + lag] += block
                 if lag:
                     products[top + lag, top] += block.T
-            yield (sample + lag / rows) / frames.shape[1]
+            yield Step(done=(sample + lag / rows) / frames.shape[1])
     gram = products[::-1, ::-1].reshape(rows, rows, columns, count, columns, count)
     form = np.ascontiguousarray(-gram.transpose(0, 2, 5, 1, 4, 3))
     own = np.einsum("abckdk->acbd", gram)

@@ -5,7 +5,7 @@ import numpy as np
 from unblur import UnblurError
 from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
-from unblur_gcd._progress import Shape
+from unblur_gcd._shape import Shape
 
 # A misfit this many times the visible noise, and this fraction of the frames' deviation, is not noise.
 _MISFIT_OVER_NOISE = 3.0

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from unblur import Estimate, Observation, UnblurError
+from unblur import Estimate, Observation, Step, UnblurError
 from unblur.numerics import Array
 from unblur.numerics.psf import normalise, with_shape
 from unblur.numerics.regions import busiest_regions
+from unblur.progress import Work, within
 from unblur_gcd._cross_relation import black_levels, null_vector, wraps_round
 from unblur_gcd._doubts import misfit_note, ringing_note, shared_blur_note
 from unblur_gcd._interpolation import gcd_2d
 from unblur_gcd._likelihood import fit_prior, fit_psfs, most_likely_psfs
-from unblur_gcd._progress import Shape, Work, within
 from unblur_gcd._scene import Grid, Prior, fill_margins, wiener
+from unblur_gcd._shape import Shape
 from unblur_gcd._support import find_support
 
 # PSFs are found on a region that holds this many pixels in all frames together, within two limits.
@@ -39,7 +40,7 @@ _EMPTY_COLOUR = 1e-13
 def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
     """The scene and one PSF for each frame."""
     colours, part = _telling_part(observation)
-    support = yield from within(0, 0.2, find_support(part, observation.psf_size))
+    support = yield from within(find_support(part, observation.psf_size), 0, 0.2)
     psfs, noise = null_vector(support.relation)
     least_noise = _NOISE_FREE * part[0, 0].std()
     if noise < least_noise:
@@ -57,19 +58,19 @@ def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
             "The paper's variant needs frames that hold their whole blur. These are crops of a larger scene, "
             "or psf_size is too small. Use the refined variant, the default."
         )
-    yield 0.2
+    yield Step(done=0.2)
     grid = Grid.around(part.shape[2:], shape, wraps and part.shape[2:] == observation.grey.shape)
     if noise >= least_noise and not as_printed:
         # The weaker colours would triple the work and add little.
-        psfs = yield from within(0.2, 0.7, most_likely_psfs(part[:, :1], psfs, noise, grid, support.clear))
+        psfs = yield from within(most_likely_psfs(part[:, :1], psfs, noise, grid, support.clear), 0.2, 0.7)
     prior = fit_prior(grid.spectra(part), grid.transfers(psfs), noise, grid)
     if as_printed:
-        image, psfs = yield from within(0.2, 1, _as_printed(observation, shape))
+        image, psfs = yield from within(_as_printed(observation, shape), 0.2, 1)
     else:
         restoring = _restore(
             observation, colours, psfs, prior, noise if wraps else max(noise, least_noise), wraps
         )
-        image = yield from within(0.7, 1, restoring)
+        image = yield from within(restoring, 0.7, 1)
     doubt = doubt or ringing_note(image, observation.planes)
     # With the caller's size, the support has already shown whether there is room for a shared blur.
     if doubt is None and observation.psf_size is None:
@@ -113,9 +114,9 @@ def _restore(
         spectra = np.array([grid.spectra(np.tensordot([colour], frame, 1)) for frame in observation.frames])
         power = Prior(prior.levels[[index]], prior.slope).power(grid)
         damping = (caution * noise**2 / power).astype(precision)
-        yield index / len(colours)
+        yield Step(done=index / len(colours))
         filling = fill_margins(spectra, transfers, damping, grid, noise, steps)
-        spectra = yield from within(index / len(colours), (index + 1) / len(colours), filling)
+        spectra = yield from within(filling, index / len(colours), (index + 1) / len(colours))
         image += colour[:, None, None] * grid.planes(wiener(spectra, transfers, damping))
     return image
 
@@ -138,7 +139,7 @@ def _as_printed(observation: Observation, psf_shape: Shape) -> Work[tuple[Array,
         if not planes.any():
             continue
         work = gcd_2d(list(planes), scene_shape, tuple(shape))
-        scene[place] = yield from within(index / samples, (index + 1) / samples, work)
+        scene[place] = yield from within(work, index / samples, (index + 1) / samples)
         if scene.any():
             found = fit_psfs(planes, scene, psf_shape)
             scene *= found.sum() / count

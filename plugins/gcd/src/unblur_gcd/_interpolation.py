@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 from scipy import fft, linalg
 
+from unblur import Step
 from unblur.numerics import Array
-from unblur_gcd._progress import Shape, Work, within
+from unblur.progress import Work, within
+from unblur_gcd._shape import Shape
 from unblur_gcd._sylvester import gcd, gcd_degree
 
 # Frequencies, in cycles a pixel, at which a degree is measured: low ones, where an image is strong,
@@ -24,15 +26,15 @@ def gcd_shape(images: Sequence[Array]) -> Work[Shape]:
         degrees = []
         for frequency in _PROBES:
             degrees.append(gcd_degree([_substitute(image, frequency) for image in oriented]))
-            yield 0.0
+            yield Step(done=0.0)
         shape.append(min(degrees) + 1)
     return tuple(shape)
 
 
 def gcd_2d(images: Sequence[Array], shape: Shape, grid: Shape) -> Work[Array]:
     """The common factor of the given `shape`, up to its scale, interpolated on a DFT of size `grid`."""
-    by_rows = yield from within(0, 0.5, _along_rows(images, shape[1], grid))
-    by_columns = yield from within(0.5, 1, _along_rows([image.T for image in images], shape[0], grid[::-1]))
+    by_rows = yield from within(_along_rows(images, shape[1], grid), 0, 0.5)
+    by_columns = yield from within(_along_rows([image.T for image in images], shape[0], grid[::-1]), 0.5, 1)
     factor = fft.ifft2(_reconcile(by_rows, by_columns.T))[: shape[0], : shape[1]]
     # The scale is complex, and the factor is real.
     return np.asarray((factor * np.exp(-0.5j * np.angle(np.sum(factor**2)))).real)
@@ -72,7 +74,7 @@ def _along_rows(images: Sequence[Array], width: int, grid: Shape) -> Work[Array]
         # Real images have mirrored rows, which halves the work.
         spectrum[-row] = fft.fft(factor.conj(), grid[1], norm="ortho")
         spectrum[row] = fft.fft(factor, grid[1], norm="ortho")
-        yield 2 * row / grid[0]
+        yield Step(done=2 * row / grid[0])
     return spectrum
 
 

@@ -11,9 +11,11 @@ import math
 import numpy as np
 from scipy import linalg, ndimage, optimize
 
+from unblur import Step
 from unblur.numerics import Array, fourier
-from unblur_gcd._progress import Shape, Work, within
+from unblur.progress import Work, within
 from unblur_gcd._scene import Grid, Prior, fill_margins, passed_power, wiener
+from unblur_gcd._shape import Shape
 
 _MOST_ROUNDS = 25
 # Where a start from no blur is the better one, it settles within this many.
@@ -48,11 +50,11 @@ def most_likely_psfs(frames: Array, start: Array, noise: float, grid: Grid, tigh
     """
     points, start = _points(start), np.maximum(start, 0)
     middle = 1 if tight else 2 / 3
-    psfs, cost = yield from within(0, middle, _descend(frames, start, noise, grid, _MOST_ROUNDS))
+    psfs, cost = yield from within(_descend(frames, start, noise, grid, _MOST_ROUNDS), 0, middle)
     if tight:
         return psfs
     rival, rival_cost = yield from within(
-        middle, 1, _descend(frames, points, noise, grid, _ROUNDS_FROM_POINTS)
+        _descend(frames, points, noise, grid, _ROUNDS_FROM_POINTS), middle, 1
     )
     return rival if rival_cost < cost else psfs
 
@@ -78,7 +80,7 @@ def _descend(frames: Array, psfs: Array, noise: float, grid: Grid, rounds: int) 
         prior = fit_prior(spectra, transfers, noise, grid, prior)
         damping = noise**2 / prior.power(grid)
         filling = fill_margins(spectra, transfers, damping, grid, noise, steps)
-        spectra = yield from within(number / rounds, (number + 1) / rounds, filling)
+        spectra = yield from within(filling, number / rounds, (number + 1) / rounds)
         slope, curvature = _derivatives(spectra, transfers, damping, noise, grid, psfs.shape[1:])
         target = yield from _non_negative_minimum(curvature, slope, psfs.ravel())
         before = _cost(spectra, transfers, damping, noise, grid)
@@ -180,7 +182,7 @@ def _non_negative_minimum(curvature: Array, slope: Array, taps: Array) -> Work[A
         best = np.zeros_like(taps)
         factor = linalg.cho_factor(curvature[np.ix_(free, free)], overwrite_a=True, check_finite=False)
         best[free] = linalg.cho_solve(factor, wanted[free], check_finite=False)
-        yield 0.0
+        yield Step(done=0.0)
         was_free, free = free, (best > 0) | (~free & (curvature @ best < wanted))
         if np.array_equal(free, was_free):
             return best

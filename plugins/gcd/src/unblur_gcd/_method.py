@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 import unblur
-from unblur import Observation, Steps
-from unblur_gcd._progress import as_steps
+from unblur import Observation, Step, Steps
+from unblur.progress import relay
 
 
 class GcdOptions(unblur.Options):
@@ -47,4 +47,12 @@ class Gcd(unblur.Deconvolver):
         from unblur_gcd._one_image import from_one_image
 
         solve = from_frames if len(observation.frames) > 1 else from_one_image
-        return (yield from as_steps(solve(observation, as_printed=options.variant == "paper")))
+        furthest = 0.0
+
+        def rising(step: Step) -> Step:
+            """A search that begins again, as in a wider window, counts again from its start."""
+            nonlocal furthest
+            furthest = max(furthest, step.done)
+            return Step(done=furthest)
+
+        return (yield from relay(solve(observation, as_printed=options.variant == "paper"), rising))

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
 
-from unblur import Estimate, Observation, UnblurError
+from unblur import Estimate, Observation, Step, UnblurError
 from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.psf import normalise, with_shape
+from unblur.progress import Work, within
 from unblur_gcd._common_zeros import straight_motion
 from unblur_gcd._interpolation import gcd_2d, gcd_shape, safe_grid
-from unblur_gcd._progress import Shape, Work, within
+from unblur_gcd._shape import Shape
 from unblur_gcd._sylvester import gcd, gcd_degree
 
 # A pixel belongs to an object if it is this many deviations of the noise from the ground.
@@ -67,12 +68,12 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
     """The PSF from separate objects, else from lines, else from the zeros that the lines nearly share."""
     asked = observation.psf_size
     relief, solid = _above_ground(observation.grey)
-    yield 0.0
-    source, factor = "parts", (yield from within(0, 0.5, _from_parts(_parts(relief, solid), asked)))
+    yield Step(done=0.0)
+    source, factor = "parts", (yield from within(_from_parts(_parts(relief, solid), asked), 0, 0.5))
     if factor is None and solid.any():
         columns = _widest_run(solid[_widest_run(solid.any(axis=1))].any(axis=0))
         box = _widest_run(solid[:, columns].any(axis=1)), columns
-        source, factor = "lines", (yield from within(0.5, 1, _from_lines(relief[box], asked, as_printed)))
+        source, factor = "lines", (yield from within(_from_lines(relief[box], asked, as_printed), 0.5, 1))
     if factor is None and not as_printed and (motion := straight_motion(observation.grey, asked)) is not None:
         source, factor = "zeros", Factor(motion, exact=False)
     if factor is None:
@@ -152,7 +153,7 @@ def _from_lines(relief: Array, asked: Shape | None, as_printed: bool) -> Work[Fa
         blurred = not (asked and asked[axis] == 1) and (degree or _fade_out(lines))
         if blurred and 1 < lines.shape[1] <= _LONGEST_LINE:
             work = _from_pairs(lines, degree) if as_printed else _from_all_lines(lines)
-            factor = yield from within(axis / 2, (axis + 1) / 2, work)
+            factor = yield from within(work, axis / 2, (axis + 1) / 2)
         factors.append(factor or Factor(np.ones(1), exact=True))
     down, across = factors
     return _as_blur(np.outer(down.taps, across.taps), down.exact and across.exact)
@@ -167,13 +168,13 @@ def _fade_out(lines: Array) -> bool:
 def _from_all_lines(lines: Array) -> Work[Factor | None]:
     """Any mixture of lines is a multiple of their GCD too, and the principal ones have least noise."""
     _, strengths, mixtures = linalg.svd(lines[:: len(lines) // _MOST_LINES + 1], full_matrices=False)
-    yield 0.3
+    yield Step(done=0.3)
     kept = min(_MOST_MIXTURES, int(np.sum(strengths > _WEAKEST_MIXTURE * strengths[0])))
     if kept < 2:
         return None
     polynomials = list(strengths[:kept, None] * mixtures[:kept])
     degree = gcd_degree(polynomials)
-    yield 0.6
+    yield Step(done=0.6)
     return _as_blur(gcd(polynomials, degree), exact=True)
 
 
@@ -192,7 +193,7 @@ def _from_pairs(lines: Array, asked_degree: int) -> Work[Factor | None]:
     degree = found or min(asked_degree, lines.shape[1] - 1)
     total = np.zeros(degree + 1)
     for number, pair in enumerate(pairs):
-        yield number / len(pairs)
+        yield Step(done=number / len(pairs))
         taps = gcd(pair, degree)
         total += np.sign(taps.sum()) * taps / (np.linalg.norm(taps) or 1)
     return _as_blur(total, exact=found > 0)

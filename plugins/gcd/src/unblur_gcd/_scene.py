@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from unblur import Step
 from unblur.numerics import Array, borders, fourier
-from unblur_gcd._progress import Shape, Work
+from unblur.progress import Work
+from unblur_gcd._shape import Shape
 
 # Conjugate gradients stop once an update would change the fit by this fraction of the noise.
 _SETTLED = 1e-3
@@ -114,6 +116,6 @@ def fill_margins(
         scene += length * direction
         residual -= length * change
         previous = gain
-        yield step / steps
+        yield Step(done=step / steps)
     predicted = transfers * scene
     return np.asarray(predicted + grid.in_view(spectra - predicted))

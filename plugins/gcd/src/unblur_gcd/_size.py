@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from unblur import Step
 from unblur.numerics import Array
+from unblur.progress import Work, within
 from unblur_gcd._cross_relation import CrossRelation, cross_relation
-from unblur_gcd._progress import Shape, Work, within
+from unblur_gcd._shape import Shape
 
 # The halves are the two colours of a chessboard with this many squares a side, so both see the subject.
 _SQUARES = 3
@@ -54,8 +56,8 @@ def halves_of(frames: Array, shape: Shape) -> Work[Halves]:
         frames[:, :, row * height :, column * width :][:, :, : height + shape[0] - 1, : width + shape[1] - 1]
         for row, column in itertools.product(range(_SQUARES), repeat=2)
     ]
-    first = yield from within(0, 0.5, cross_relation(np.concatenate(squares[::2], axis=1), shape))
-    second = yield from within(0.5, 1, cross_relation(np.concatenate(squares[1::2], axis=1), shape))
+    first = yield from within(cross_relation(np.concatenate(squares[::2], axis=1), shape), 0, 0.5)
+    second = yield from within(cross_relation(np.concatenate(squares[1::2], axis=1), shape), 0.5, 1)
     weaker, stronger = sorted((first, second), key=lambda half: np.trace(half.matrix()))
     if np.trace(weaker.matrix()) < _NEARLY_EMPTY * np.trace(stronger.matrix()):
         first = second = stronger
@@ -65,9 +67,9 @@ def halves_of(frames: Array, shape: Shape) -> Work[Halves]:
 def least_shape(halves: Halves) -> Work[tuple[Shape, bool]]:
     """The smallest PSFs that explain the frames, and whether that size is beyond doubt."""
     rows, _ = _least_rows(halves)
-    yield 0.5
+    yield Step(done=0.5)
     columns, clear_columns = _least_rows(halves.within((rows, halves.shape[1])).transposed())
-    yield 0.8
+    yield Step(done=0.8)
     rows, clear_rows = _least_rows(halves.within((halves.shape[0], columns)))
     return (rows, columns), clear_rows and clear_columns
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from unblur import UnblurError
 from unblur.numerics import Array
+from unblur.progress import Work, within
 from unblur_gcd._cross_relation import CrossRelation, cross_relation, null_vector
 from unblur_gcd._doubts import exceeds_noise
-from unblur_gcd._progress import Shape, Work, within
+from unblur_gcd._shape import Shape
 from unblur_gcd._size import halves_of, least_shape
 
 # The taps of all PSFs together. Time grows with the cube of this, and memory with its square.
@@ -48,8 +49,8 @@ def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
         wider = tuple(side + _ROOM for side in asked)
         windows = [wider if _fits(frames, wider) and _affordable(frames, wider) else asked]
     for window in windows:
-        halves = yield from within(0, 0.5, halves_of(frames, window))
-        found, clear = yield from within(0.5, 0.8, least_shape(halves))
+        halves = yield from within(halves_of(frames, window), 0, 0.5)
+        found, clear = yield from within(least_shape(halves), 0.5, 0.8)
         if np.subtract(window, found).min() >= _ROOM:
             break
     shape = found
@@ -57,7 +58,7 @@ def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
         # A window much wider than the blurs would let all PSFs take on a broad common factor.
         slack = 0 if clear else _HIDDEN_LINES
         shape = tuple(a if a - side <= slack else side for a, side in zip(asked, found, strict=True))
-    relation = yield from within(0.8, 1, cross_relation(frames, shape))
+    relation = yield from within(cross_relation(frames, shape), 0.8, 1)
     _require_distinct_blurs(frames, relation)
     notes = []
     if asked is None:

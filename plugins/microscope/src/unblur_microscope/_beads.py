@@ -1,6 +1,6 @@
 """A PSF distilled from beads: find them, centre them, average them and remove the background."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -11,6 +11,7 @@ from unblur.numerics import Array
 from unblur.numerics.highlights import clip_level
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.psf import normalise
+from unblur.progress import Work
 
 _SMOOTHING = 1.0
 # A bead stands this many times the raw noise above the background once smoothed, and has this share of
@@ -40,7 +41,7 @@ def checked_beads(beads: Array, ndim: int) -> Array:
     return np.asarray(beads / (max(-float(beads.min()), float(beads.max())) or 1), np.float32)
 
 
-def distil(image: Array, shape: Sequence[int] | None) -> Generator[unblur.Step, None, tuple[Array, int]]:
+def distil(image: Array, shape: Sequence[int] | None) -> Work[tuple[Array, int]]:
     """The PSF, on `shape` if that is given, and the number of beads in it."""
     # The opening takes hot pixels away.
     smooth = ndimage.gaussian_filter(ndimage.grey_opening(image, (1, 2, 2)[-image.ndim :]), _SMOOTHING)

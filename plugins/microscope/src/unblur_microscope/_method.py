@@ -1,6 +1,5 @@
 """The method `microscope`: a PSF from the image, from the optics or from beads."""
 
-from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 import unblur
 from unblur.numerics.psf import identity
 from unblur.numerics.threads import CORES
+from unblur.progress import Work
 from unblur_microscope._optics import Optics, read_optics
 from unblur_microscope._options import MicroscopeOptions
 from unblur_microscope._pupil import Pupil, pupil_psf, whole_psf
@@ -73,7 +73,7 @@ def _no_blur(observation: unblur.Observation, notes: list[str]) -> unblur.Estima
     return unblur.Estimate(psf=identity((1,) * observation.grey.ndim), notes=[*notes, note])
 
 
-def _fit(observation: unblur.Observation, optics: Optics) -> Generator[unblur.Step, None, Pupil | None]:
+def _fit(observation: unblur.Observation, optics: Optics) -> Work[Pupil | None]:
     """The best pupil; `None` if the image shows nothing to fit it to."""
     from unblur.numerics.highlights import clipped_highlights
     from unblur_microscope._likelihood import best_region

@@ -1,11 +1,12 @@
 """The paper's loop: phase constraint, a step on the amplitude, and projection, for each factor in turn."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from unblur.numerics import Array
+from unblur.progress import Work
+from unblur_phase_gradient._meter import Meter
 from unblur_phase_gradient._problem import Factors, Problem
 
 # Added to the metric, as a share of its median. Less lets the other factor's zeros throw the step off.
@@ -36,8 +37,8 @@ class Loop:
         on_object = np.sqrt(np.mean(misfit[problem.support] ** 2))
         return Factors(sharp=sharp, psf=psf, error=float(error), misfit=float(on_object))
 
-    def run(self, sharp: Array, psf: Array, num_iter: int) -> Generator[Array, None, Factors]:
-        """Iterate from a start until nothing improves, yielding each round's PSF."""
+    def run(self, sharp: Array, psf: Array, num_iter: int, meter: Meter) -> Work[Factors]:
+        """Iterate from a start until nothing improves."""
         problem, blurred = self.problem, self.problem.spectrum
         penalty = self.smoothing * problem.roughness
         object_axis = psf_axis = None
@@ -56,7 +57,7 @@ class Loop:
             transfer = problem.transfer(psf)
             spectrum = descend(spectrum, constrain_phase(transfer, psf_axis), blurred, object_axis, penalty)
             sharp = problem.project_object(problem.invert(spectrum))
-            yield psf
+            yield from meter.count(problem.blurred.size, psf)
             if number % PATIENCE == 0 or number == num_iter:
                 latest = self.factors(sharp, psf)
                 finished = not CONVERGED < latest.error < PROGRESS * best.error

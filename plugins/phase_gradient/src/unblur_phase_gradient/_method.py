@@ -1,6 +1,5 @@
 """The method: its options, and the way from an image to its two factors."""
 
-from collections.abc import Generator
 from typing import Literal
 
 import numpy as np
@@ -9,11 +8,12 @@ from scipy import ndimage
 
 import unblur
 from unblur.numerics import Array, Mask, psf
+from unblur.progress import Work
 from unblur_phase_gradient._centring import centred, centring_shift
 from unblur_phase_gradient._loop import Loop
+from unblur_phase_gradient._meter import Meter
 from unblur_phase_gradient._outline import Outline, bounding_box
 from unblur_phase_gradient._problem import EXACT, Factors, Problem
-from unblur_phase_gradient._progress import Meter
 from unblur_phase_gradient._retrieval import error_reduction
 from unblur_phase_gradient._search import Quotient, best_quotient
 from unblur_phase_gradient._starts import exact_factors, settle
@@ -152,11 +152,9 @@ def _rounds(options: PhaseGradientOptions, problem: Problem) -> int:
     return options.num_iter or min(MOST_ROUNDS, LOOP_WORK // problem.blurred.size)
 
 
-def _from_random_start(
-    loop: Loop, rounds: int, rng: np.random.Generator, meter: Meter
-) -> Generator[unblur.Step, None, Factors]:
+def _from_random_start(loop: Loop, rounds: int, rng: np.random.Generator, meter: Meter) -> Work[Factors]:
     problem = loop.problem
-    return meter.run(loop.run(problem.random_object(rng), problem.random_psf(rng), rounds), problem)
+    return loop.run(problem.random_object(rng), problem.random_psf(rng), rounds, meter)
 
 
 def _with_searched_phase(
@@ -165,7 +163,7 @@ def _with_searched_phase(
     options: PhaseGradientOptions,
     rng: np.random.Generator,
     meter: Meter,
-) -> Generator[unblur.Step, None, Factors]:
+) -> Work[Factors]:
     rounds = _rounds(options, problem)
     loop = Loop(problem=problem, phase=np.angle(quotient.spectrum), smoothing=quotient.smoothing)
     searched = loop.factors(problem.project_object(quotient.image), quotient.psf)
@@ -173,7 +171,7 @@ def _with_searched_phase(
         factors = yield from _from_random_start(loop, rounds, rng, meter)
         if factors.error <= max(ACCEPTED_ERROR * searched.error, EXACT**2):
             return factors
-    return (yield from meter.run(loop.run(searched.sharp, searched.psf, rounds), problem))
+    return (yield from loop.run(searched.sharp, searched.psf, rounds, meter))
 
 
 def _at_best_size(
@@ -182,7 +180,7 @@ def _at_best_size(
     options: PhaseGradientOptions,
     rng: np.random.Generator,
     meter: Meter,
-) -> Generator[unblur.Step, None, tuple[Problem, Factors]]:
+) -> Work[tuple[Problem, Factors]]:
     """The loop at the caller's PSF size or, if that was only an upper bound, at the measured one."""
     sizes = [supports.stated_size()]
     can_be_exact = phase is not None and supports.outline.may_be_exact
@@ -209,14 +207,14 @@ def _without_search(
     options: PhaseGradientOptions,
     rng: np.random.Generator,
     meter: Meter,
-) -> Generator[unblur.Step, None, Factors]:
+) -> Work[Factors]:
     """The loop alone: with the caller's phase, with that of error reduction, or with none."""
     rounds = _rounds(options, problem)
     if phase is None and options.descent == "natural":
-        phase = yield from meter.run(error_reduction(problem, rounds, rng), problem)
+        phase = yield from error_reduction(problem, rounds, rng, meter)
     factors = yield from _from_random_start(Loop(problem=problem, phase=phase), rounds, rng, meter)
     if options.variant == "refined" and phase is not None and factors.error > EXACT:
-        smoothing = (yield from meter.run(best_quotient(problem, factors.psf), problem)).smoothing
+        smoothing = (yield from best_quotient(problem, factors.psf, meter)).smoothing
         loop = Loop(problem=problem, phase=phase, smoothing=smoothing)
         factors = yield from _from_random_start(loop, rounds, rng, meter)
     return factors

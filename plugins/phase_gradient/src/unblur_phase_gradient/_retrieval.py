@@ -1,17 +1,15 @@
 """The paper's source of the phase: error reduction on the blurred image's amplitude spectrum."""
 
-from collections.abc import Generator
-
 import numpy as np
 from scipy import ndimage
 
 from unblur.numerics import Array
+from unblur.progress import Work
+from unblur_phase_gradient._meter import Meter
 from unblur_phase_gradient._problem import Problem
 
 
-def error_reduction(
-    problem: Problem, num_iter: int, rng: np.random.Generator
-) -> Generator[None, None, Array]:
+def error_reduction(problem: Problem, num_iter: int, rng: np.random.Generator, meter: Meter) -> Work[Array]:
     """The object's phase modulo pi, if the retrieval lands on the object blurred by the flipped PSF.
 
     That twin has the spectrum ``F conj(H)``, and its product with ``G = F H`` has twice the phase of ``F``.
@@ -22,5 +20,5 @@ def error_reduction(
     for _ in range(num_iter):
         image = problem.invert(amplitude * np.exp(1j * np.angle(twin)))
         twin = problem.transform(np.maximum(image, 0) * reach)
-        yield None
+        yield from meter.count(problem.blurred.size, None)
     return np.asarray(np.angle(problem.spectrum * twin) / 2)

@@ -5,13 +5,15 @@ its support and none below zero; what it has there is the leak, and Levenberg-Ma
 The loop is written out because scipy's solvers cannot be paused, to report progress or to cancel.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from unblur.numerics import Array, psf
+from unblur.progress import Work
 from unblur_phase_gradient._centring import centred
+from unblur_phase_gradient._meter import Meter
 from unblur_phase_gradient._problem import Problem
 
 # A large Wiener term smooths away the local minima; each smaller one sharpens the last one's answer.
@@ -132,10 +134,10 @@ def search(problem: Problem, start: Array, rng: np.random.Generator) -> Iterator
         best, start = latest, latest.psf
 
 
-def best_quotient(problem: Problem, taps: Array) -> Generator[Array, None, Quotient]:
+def best_quotient(problem: Problem, taps: Array, meter: Meter) -> Work[Quotient]:
     """The quotient by a fixed PSF, at the Wiener term that leaks least."""
     best = Quotient(problem, taps, SMOOTHINGS[0])
     for smoothing in SMOOTHINGS[1:]:
-        yield taps
+        yield from meter.count(problem.blurred.size, taps)
         best = min(best, Quotient(problem, taps, smoothing), key=lambda quotient: quotient.cost)
     return best

@@ -1,13 +1,11 @@
 """Running the search from several starts, within a budget, and choosing among the results."""
 
-from collections.abc import Generator
-
 import numpy as np
 
-import unblur
 from unblur.numerics import Array, psf
+from unblur.progress import Work
+from unblur_phase_gradient._meter import Meter
 from unblur_phase_gradient._problem import EXACT, Problem
-from unblur_phase_gradient._progress import Meter
 from unblur_phase_gradient._search import Quotient, search
 from unblur_phase_gradient._supports import Supports
 
@@ -22,17 +20,13 @@ BELL_WIDTHS = (0.19, 0.7, 0.13, 0.29)
 FEWEST_STEPS = 20
 
 
-def settle(
-    supports: Supports, rng: np.random.Generator, meter: Meter
-) -> Generator[unblur.Step, None, Quotient]:
+def settle(supports: Supports, rng: np.random.Generator, meter: Meter) -> Work[Quotient]:
     """The search's best result: exact factors if there are any, else those with the cleanest outline."""
     exact = yield from exact_factors(supports, rng, meter)
     return exact or (yield from _cleanest_outline(supports.open_problem(), rng, meter))
 
 
-def exact_factors(
-    supports: Supports, rng: np.random.Generator, meter: Meter
-) -> Generator[unblur.Step, None, Quotient | None]:
+def exact_factors(supports: Supports, rng: np.random.Generator, meter: Meter) -> Work[Quotient | None]:
     """The quotient that leaks nothing from the object's box, if one is found."""
     if not supports.outline.may_be_exact:
         return None
@@ -55,9 +49,7 @@ def exact_factors(
     return None
 
 
-def _cleanest_outline(
-    problem: Problem, rng: np.random.Generator, meter: Meter
-) -> Generator[unblur.Step, None, Quotient]:
+def _cleanest_outline(problem: Problem, rng: np.random.Generator, meter: Meter) -> Work[Quotient]:
     deadline = meter.spent + STAGE_WORK
     work = max(STAGE_WORK // len(BELL_WIDTHS), FEWEST_STEPS * _step_work(problem))
     found = []
@@ -80,9 +72,7 @@ def _step_work(problem: Problem) -> int:
     return problem.blurred.size + taps**3 // 300 + 2 * taps**2
 
 
-def _run(
-    problem: Problem, start: Array, work: int, rng: np.random.Generator, meter: Meter
-) -> Generator[unblur.Step, None, Quotient]:
+def _run(problem: Problem, start: Array, work: int, rng: np.random.Generator, meter: Meter) -> Work[Quotient]:
     deadline = meter.spent + work
     for best in search(problem, start, rng):
         yield from meter.count(_step_work(problem), best.psf)

@@ -1,6 +1,6 @@
 """Fitting a PSF to one view, in turns with the sharp scene."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft, ndimage
@@ -8,12 +8,11 @@ from scipy import fft, ndimage
 import unblur
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import normalise
+from unblur.progress import Work
 from unblur_sparse._belief import Belief
 from unblur_sparse._pyramid import View
 from unblur_sparse._stages import JUDGE, Stage
 from unblur_sparse._windows import pruned, spectrum_of
-
-Fitting = Generator[unblur.Step, None, Array]
 
 # Neither the scene nor the PSF is solved for to the end, as the other is about to change.
 _SCENE_ROUNDS, _PSF_ROUNDS = 2, 10
@@ -21,7 +20,7 @@ _SCENE_ROUNDS, _PSF_ROUNDS = 2, 10
 _MOMENTUM = 0.6
 
 
-def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Fitting:
+def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Work[Array]:
     """Lower the free energy from `psf` on, within its window."""
     belief = _settled(view, psf, stage, psf.shape, _SCENE_ROUNDS)
     ahead = psf

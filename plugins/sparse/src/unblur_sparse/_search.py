@@ -1,16 +1,15 @@
 """The search for the PSF and its size, from coarse to fine."""
 
 import math
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
-import unblur
 from unblur import psf_models
 from unblur.numerics import Array
 from unblur.numerics.psf import normalise, rescale, with_shape
-from unblur_sparse._fit import Fitting, fit_psf, free_energy
+from unblur.progress import Work
+from unblur_sparse._fit import fit_psf, free_energy
 from unblur_sparse._pyramid import RATIO, Pyramid, View
 from unblur_sparse._stages import CRISP_JUDGE, NIGHT_KINDS, POLISH, SEARCH
 from unblur_sparse._verdict import steepness
@@ -48,7 +47,7 @@ _WIDEST_ALIGNED, _ALIGNMENTS, _ALIGNING_STEPS = 45, 2, 8
 _SEARCH_SHARE = 0.75
 
 
-def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[Array, int]]:
+def search(pyramid: Pyramid, size: Size) -> Work[tuple[Array, int]]:
     """The PSF and the level that it is for. Its window follows its extent, up to `size`.
 
     At levels too coarse to show the blur, the PSF takes on the scene's own pattern. So a fresh start
@@ -83,7 +82,7 @@ def search(pyramid: Pyramid, size: Size) -> Generator[unblur.Step, None, tuple[A
     return psf, level
 
 
-def polish(pyramid: Pyramid, size: Size, psf: Array, level: int) -> Fitting:
+def polish(pyramid: Pyramid, size: Size, psf: Array, level: int) -> Work[Array]:
     """Fit the PSF more strictly in a tighter window."""
     stage = POLISH[pyramid.kind]
     start = refitted(psf, *stage.margin, _largest_window(pyramid, level, size))

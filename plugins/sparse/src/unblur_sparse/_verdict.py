@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,8 @@ from scipy import ndimage
 import unblur
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import rescale
-from unblur_sparse._fit import Fitting, fit_psf
+from unblur.progress import Work, relay
+from unblur_sparse._fit import fit_psf
 from unblur_sparse._pyramid import RATIO, Pyramid
 from unblur_sparse._stages import SEARCH
 from unblur_sparse._windows import refitted
@@ -62,7 +62,7 @@ def steepness(pyramid: Pyramid, level: int = 0) -> float:
     return min(shares)
 
 
-def disagreement(pyramid: Pyramid, psf: Array, level: int) -> Generator[unblur.Step, None, float]:
+def disagreement(pyramid: Pyramid, psf: Array, level: int) -> Work[float]:
     """How far the quarters of the picture pull the PSF apart, relative to its norm."""
     coarser = max(round(math.log(max(psf.shape) / _COMPARED_WINDOW, RATIO)), 0)
     compared = max(level + coarser, pyramid.level_of(_COMPARED_SIDE))
@@ -73,19 +73,12 @@ def disagreement(pyramid: Pyramid, psf: Array, level: int) -> Generator[unblur.S
     found, weights = [], []
     for rows, columns in itertools.product(_halves(height), _halves(width)):
         view = pyramid.view(compared, (rows, columns))
-        found.append((yield from _showing(psf, fit_psf(view, start, stage, _DONE))))
+        fitting = fit_psf(view, start, stage, _DONE)
+        # A preview goes on showing the whole picture's PSF.
+        found.append((yield from relay(fitting, lambda step: unblur.Step(done=step.done, psf=psf))))
         weights.append(view.unit**2 if np.ptp(view.image) else 1e-20)
     mean = np.average(found, axis=0, weights=weights)
     return math.sqrt(np.average([_distance(each, mean) ** 2 for each in found], weights=weights))
-
-
-def _showing(psf: Array, work: Fitting) -> Fitting:
-    """The same work, but a preview goes on showing `psf`."""
-    try:
-        while True:
-            yield unblur.Step(done=next(work).done, psf=psf)
-    except StopIteration as end:
-        return np.asarray(end.value)
 
 
 def _halves(side: int) -> tuple[slice, slice]:

@@ -1,12 +1,12 @@
 """The super-exponential iteration, as printed and refined."""
 
-from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 import unblur
 from unblur.numerics import Array, fourier, psf
+from unblur.progress import Work
 from unblur_super_exponential import _taps
 from unblur_super_exponential._cumulants import SIGNIFICANT, Cumulants, significance
 from unblur_super_exponential._equaliser import Equaliser
@@ -46,7 +46,7 @@ class Iteration:
     def _step(self, done: float, taps: Array) -> unblur.Step:
         return unblur.Step(done=done, psf=psf.normalise(psf.with_shape(taps, self.shape)))
 
-    def find_psf(self) -> Generator[unblur.Step, None, Array]:
+    def find_psf(self) -> Work[Array]:
         """As printed: the cross-cumulant itself is the PSF."""
         restored, rounds = self.equaliser.unfiltered(), self.num_iter or ROUNDS
         for number in range(1, rounds + 1):
@@ -55,7 +55,7 @@ class Iteration:
             yield self._step(number / rounds, taps)
         return taps
 
-    def find_phase(self) -> Generator[unblur.Step, None, Phase]:
+    def find_phase(self) -> Work[Phase]:
         """Refined: the cross-cumulant gives only the phase.
 
         Taps of equal height hold the iteration back, so a phase that shows promise gets twice the rounds.

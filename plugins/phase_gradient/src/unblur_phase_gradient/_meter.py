@@ -1,13 +1,9 @@
 """Counting work, so that a run is bounded and can report progress without a clock."""
 
-from collections.abc import Generator, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 import unblur
 from unblur.numerics import Array
-from unblur_phase_gradient._problem import Problem
-
-T = TypeVar("T")
 
 # Work is counted in pixels times rounds; ten million take a second or two.
 WORK_A_STEP = 300_000
@@ -27,15 +23,3 @@ class Meter:
         if self.spent - self._reported >= WORK_A_STEP:
             self._reported = self.spent
             yield unblur.Step(done=self.spent / (self.spent + USUAL_WORK), psf=psf)
-
-    def run(
-        self, solver: Generator[Array | None, None, T], problem: Problem
-    ) -> Generator[unblur.Step, None, T]:
-        """Run a solver that yields its PSF after each round."""
-        while True:
-            try:
-                psf = next(solver)
-            except StopIteration as stop:
-                result: T = stop.value
-                return result
-            yield from self.count(problem.blurred.size, psf)

@@ -79,7 +79,7 @@ def store() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "stack.ome.zarr"
         unblur.io.write(path, data, axes="ZYX")
-        # The peak does not depend on the number of rounds, and the time does.
+        # The peak does not depend on the number of iterations, and the time does.
         flags = "--psf gaussian:1.5 --num-iter 2"
         peak = 0
         run = psutil.Popen([sys.executable, "-m", "unblur", "restore", path, *flags.split()])

@@ -102,7 +102,7 @@ def round_objects(objects: list[Array]) -> None:
     psfs = {
         "Random, 7x5": random_psf(0),
         "Shake, 9x9": unblur.psf_models.shake(9, 3),
-        "Gaussian, deviation 1.4": unblur.psf_models.gaussian(1.4),
+        "Gaussian, standard deviation 1.4": unblur.psf_models.gaussian(1.4),
     }
 
     def cell(sharp: Array, psf: Array) -> str:

@@ -16,9 +16,9 @@ from unblur.numerics import Array, fourier
 
 PAGE = "methods/richardson-lucy.md"
 PSF_SIDE = 31
-PEER_ROUNDS = 100
-# The quality table shows that this many of our rounds are as good as the peer's.
-ROUNDS_TO_MATCH = 20
+PEER_ITERATIONS = 100
+# The quality table shows that this many of our iterations are as good as the peer's.
+ITERATIONS_TO_MATCH = 20
 PHOTONS = 10_000
 
 
@@ -62,27 +62,36 @@ class Case:
         )
         return float(-10 * np.log10(np.mean((image[inner] - self.sharp[inner]) ** 2)))
 
-    def ours(self, rounds: int | None) -> Array:
-        return unblur.deconvolve(self.blurred, psf=self.psf, method="richardson-lucy", num_iter=rounds).image
+    def ours(self, iterations: int | None) -> Array:
+        return unblur.deconvolve(
+            self.blurred, psf=self.psf, method="richardson-lucy", num_iter=iterations
+        ).image
 
-    def scikit_image(self, rounds: int) -> Array:
-        return np.asarray(richardson_lucy(self.blurred, self.psf, rounds, clip=False))
+    def scikit_image(self, iterations: int) -> Array:
+        return np.asarray(richardson_lucy(self.blurred, self.psf, iterations, clip=False))
 
-    def diplib(self, rounds: int) -> Array:
-        return np.asarray(diplib.RichardsonLucy(self.blurred, self.psf, 0, rounds, {"pad"}))
+    def diplib(self, iterations: int) -> Array:
+        return np.asarray(diplib.RichardsonLucy(self.blurred, self.psf, 0, iterations, {"pad"}))
 
 
-def time_of_rounds(work: Callable[[int], Array], few: int, many: int, repeats: int) -> tuple[float, float]:
-    """The seconds for `few` rounds, and for each round more."""
-    first, second = (seconds(partial(work, rounds), repeats) for rounds in (few, many))
+def time_of_iterations(
+    work: Callable[[int], Array], few: int, many: int, repeats: int
+) -> tuple[float, float]:
+    """The seconds for `few` iterations, and for each iteration more."""
+    first, second = (seconds(partial(work, iterations), repeats) for iterations in (few, many))
     return first, (second - first) / (many - few)
 
 
 def quality_column(case: Case) -> dict[str, str]:
-    goal = case.psnr(case.scikit_image(PEER_ROUNDS))
-    scores = ((rounds, case.psnr(case.ours(rounds))) for rounds in (ROUNDS_TO_MATCH - 3, ROUNDS_TO_MATCH))
-    column = {f"scikit-image, {PEER_ROUNDS} iterations": f"{goal:.2f} dB"}
-    column |= {f"`richardson-lucy`, {rounds} iterations": f"{score:.2f} dB" for rounds, score in scores}
+    goal = case.psnr(case.scikit_image(PEER_ITERATIONS))
+    scores = (
+        (iterations, case.psnr(case.ours(iterations)))
+        for iterations in (ITERATIONS_TO_MATCH - 3, ITERATIONS_TO_MATCH)
+    )
+    column = {f"scikit-image, {PEER_ITERATIONS} iterations": f"{goal:.2f} dB"}
+    column |= {
+        f"`richardson-lucy`, {iterations} iterations": f"{score:.2f} dB" for iterations, score in scores
+    }
     tracemalloc.start()
     automatic = case.ours(None)
     peak = tracemalloc.get_traced_memory()[1]
@@ -92,17 +101,17 @@ def quality_column(case: Case) -> dict[str, str]:
 
 
 def speed_column(case: Case) -> dict[str, str]:
-    """The peers' rounds all cost the same, so a few are timed and the rest counted."""
-    ours, our_round = time_of_rounds(case.ours, 2, ROUNDS_TO_MATCH, 2)
-    ours += (ROUNDS_TO_MATCH - 2) * our_round
+    """The peers' iterations all cost the same, so a few are timed and the rest counted."""
+    ours, our_each = time_of_iterations(case.ours, 2, ITERATIONS_TO_MATCH, 2)
+    ours += (ITERATIONS_TO_MATCH - 2) * our_each
     column = {
-        "One iteration over its four FFTs on two workers": f"{our_round / four_ffts(case.sharp.shape):.2f}"
+        "One iteration over its four FFTs on two workers": f"{our_each / four_ffts(case.sharp.shape):.2f}"
     }
-    column[f"`richardson-lucy`, {ROUNDS_TO_MATCH} iterations"] = f"{ours:.1f} s"
+    column[f"`richardson-lucy`, {ITERATIONS_TO_MATCH} iterations"] = f"{ours:.1f} s"
     for name, peer, timed in (("scikit-image", case.scikit_image, 5), ("DIPlib, padded", case.diplib, 2)):
-        first, each = time_of_rounds(peer, 1, timed, 1)
-        total = first + (PEER_ROUNDS - 1) * each
-        column[f"{name}, {PEER_ROUNDS} iterations"] = f"{total:.0f} s, {total / ours:.0f} times as long"
+        first, each = time_of_iterations(peer, 1, timed, 1)
+        total = first + (PEER_ITERATIONS - 1) * each
+        column[f"{name}, {PEER_ITERATIONS} iterations"] = f"{total:.0f} s, {total / ours:.0f} times as long"
     return column
 
 
@@ -120,9 +129,11 @@ def bars_table(data: Path) -> None:
     psf = psf / psf.sum()
     images = {
         "Input": blurred,
-        f"scikit-image, {PEER_ROUNDS} iterations": richardson_lucy(blurred, psf, PEER_ROUNDS, clip=False),
-        f"DIPlib, padded, {PEER_ROUNDS} iterations": diplib.RichardsonLucy(
-            blurred, psf, 0, PEER_ROUNDS, {"pad"}
+        f"scikit-image, {PEER_ITERATIONS} iterations": richardson_lucy(
+            blurred, psf, PEER_ITERATIONS, clip=False
+        ),
+        f"DIPlib, padded, {PEER_ITERATIONS} iterations": diplib.RichardsonLucy(
+            blurred, psf, 0, PEER_ITERATIONS, {"pad"}
         ),
         "`richardson-lucy`, nothing set": unblur.deconvolve(blurred, psf=psf).image,
     }

@@ -1,4 +1,4 @@
-"""Time the defaults in rounds of scikit-image's Richardson-Lucy, for docs/results.md."""
+"""Time the defaults in iterations of scikit-image's Richardson-Lucy, for docs/results.md."""
 
 import multiprocessing
 import resource
@@ -50,20 +50,24 @@ def fft_share(image: Array) -> float:
     return sum(timer.seconds) / (time.process_time() - start)
 
 
-def peer_round(image: Array, psf: Array, rounds: int) -> float:
+def peer_iteration(image: Array, psf: Array, iterations: int) -> float:
     planes = [np.ascontiguousarray(plane) for plane in np.moveaxis(np.atleast_3d(image), -1, 0)]
-    return harness.seconds(lambda: [richardson_lucy(plane, psf, rounds) for plane in planes], 1) / rounds
+    return (
+        harness.seconds(lambda: [richardson_lucy(plane, psf, iterations) for plane in planes], 1) / iterations
+    )
 
 
 def own_seconds(image: Array) -> float:
     return harness.seconds(lambda: unblur.deconvolve(image), 1)
 
 
-def set_row(data: Path, name: str, rounds: int) -> list[str]:
+def set_row(data: Path, name: str, iterations: int) -> list[str]:
     chosen = list(cases(data, name))[::STRIDE]
     unblur.deconvolve(chosen[0].blurred)
     share = fft_share(chosen[0].blurred)
-    own, peer = np.mean([(own_seconds(c.blurred), peer_round(c.blurred, c.psf, rounds)) for c in chosen], 0)
+    own, peer = np.mean(
+        [(own_seconds(c.blurred), peer_iteration(c.blurred, c.psf, iterations)) for c in chosen], 0
+    )
     return [name, f"{own:.2f}", f"{own / peer:.0f}", f"{share:.0%}", ""]
 
 
@@ -88,7 +92,7 @@ def large_row(data: Path) -> list[str]:
         pool.submit(int).result()
         image, psf = large_photo(data)
         own, peak = pool.submit(seconds_and_peak, image).result()
-    peer = peer_round(image / np.float32(255), psf, 2)
+    peer = peer_iteration(image / np.float32(255), psf, 2)
     return ["12 megapixels, colour", f"{own:.1f}", f"{own / peer:.1f}", "", f"{peak / 1e9:.2f}"]
 
 
@@ -103,7 +107,7 @@ def start_row() -> list[str]:
 if __name__ == "__main__":
     data = harness.parser(__doc__).parse_args().data
     large = large_row(data)
-    header = ["Images", "Seconds each", "Rounds", "Share in FFTs", "Peak memory, GB"]
+    header = ["Images", "Seconds each", "Iterations", "Share in FFTs", "Peak memory, GB"]
     harness.write_table(
         "results.md", "speed", header, [set_row(data, "levin", 30), set_row(data, "lai", 5), large]
     )

@@ -11,10 +11,10 @@ from unblur.numerics.highlights import clip_level, clipped_highlights
 from unblur.numerics.noise import estimate_noise
 
 
-@pytest.mark.parametrize("deviation", [1, 4, 12])
-def test_noise_is_measured_through_a_blurred_scene(shaken, deviation):
-    noisy = shaken.blurred + np.random.default_rng(0).normal(0, deviation, shaken.blurred.shape)
-    assert estimate_noise(noisy) == pytest.approx(deviation, rel=0.15)
+@pytest.mark.parametrize("sigma", [1, 4, 12])
+def test_noise_is_measured_through_a_blurred_scene(shaken, sigma):
+    noisy = shaken.blurred + np.random.default_rng(0).normal(0, sigma, shaken.blurred.shape)
+    assert estimate_noise(noisy) == pytest.approx(sigma, rel=0.15)
 
 
 def test_blank_areas_do_not_hide_the_noise():

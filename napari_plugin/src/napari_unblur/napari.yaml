@@ -63,7 +63,7 @@ contributions:
       display_name: Few grey levels (cma-recursive)
     - key: phase-gradient
       command: napari-unblur.sample_phase_gradient
-      display_name: Object on a dark ground (phase-gradient)
+      display_name: Object on a dark background (phase-gradient)
     - key: super-exponential
       command: napari-unblur.sample_super_exponential
       display_name: Blurred texture (super-exponential)

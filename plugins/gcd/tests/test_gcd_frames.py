@@ -101,7 +101,7 @@ def test_a_black_level_and_a_gain_between_frames_do_no_harm():
 
 
 @pytest.mark.parametrize("corner", [5, 14, 30, 55])
-def test_a_small_subject_on_a_dark_ground_is_enough(corner):
+def test_a_small_subject_on_a_dark_background_is_enough(corner):
     scene = np.zeros((150, 150))
     scene[corner : corner + 36, corner : corner + 36] = SCENE[30:66, 40:76]
     assert percent_error(restore(blurred(scene=scene)[0]).image, scene) < 1e-8

@@ -21,14 +21,14 @@ def similarity(found, true):
     return signal.correlate(found, true).max() / np.linalg.norm(found) / np.linalg.norm(true)
 
 
-def on_dark_ground(first, second):
+def on_dark_background(first, second):
     scene = np.zeros((70, 130))
     scene[8 : 8 + first.shape[0], 8 : 8 + first.shape[1]] = first
     scene[14 : 14 + second.shape[0], 72 : 72 + second.shape[1]] = second
     return scene
 
 
-OBJECTS = on_dark_ground(PHOTO[50:90, 90:135], PHOTO[120:165, 100:140])
+OBJECTS = on_dark_background(PHOTO[50:90, 90:135], PHOTO[120:165, 100:140])
 
 
 @settings(max_examples=8)
@@ -43,14 +43,14 @@ def test_lines_give_the_motion(length, even, vertical, variant):
 
 @pytest.mark.parametrize("ground", [0, 0.3])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_separate_objects_give_the_blur(ground, dtype):
-    result = restore((signal.convolve(OBJECTS, BLUR) + ground).astype(dtype))
+def test_separate_objects_give_the_blur(background, dtype):
+    result = restore((signal.convolve(OBJECTS, BLUR) + background).astype(dtype))
     assert result.psf.shape == (8, 8)
     assert similarity(result.psf, BLUR) > 0.9999
 
 
 def test_plain_rectangles_have_zeros_that_the_grid_avoids():
-    scene = on_dark_ground(np.ones((29, 39)), np.full((43, 23), 0.6))
+    scene = on_dark_background(np.ones((29, 39)), np.full((43, 23), 0.6))
     assert similarity(restore(signal.convolve(scene, BLUR)).psf, BLUR) > 0.9999
 
 

@@ -96,7 +96,7 @@ def test_plain_descent_lowers_the_misfit(blurred):
     assert late["misfit"] < early["misfit"] / 3
 
 
-def test_a_wider_frame_and_a_raised_ground_change_nothing(sharp, blurred):
+def test_a_wider_frame_and_a_raised_background_change_nothing(sharp, blurred):
     result = restore(np.pad(blurred, ((30, 9), (4, 50))) + 0.1)
     assert rmse(result.image, np.pad(sharp, ((33, 12), (6, 52))) + 0.1) < 1e-5
 
@@ -121,7 +121,7 @@ def test_a_psf_with_a_faint_line_of_taps_keeps_its_given_size(sharp):
     assert rmse(restore(signal.convolve(sharp, taps / taps.sum())).image[PLACE], sharp) < 1e-5
 
 
-def test_a_dim_edge_is_not_taken_for_noisy_ground():
+def test_a_dim_edge_is_not_taken_for_noisy_background():
     sharp = np.random.default_rng(0).random((40, 40))
     sharp[:4] /= 100
     assert rmse(restore(signal.convolve(sharp, random_psf(0))).image[PLACE], sharp) < 1e-5
@@ -176,7 +176,7 @@ def test_a_huge_object_is_refused_with_the_cure():
         ({"phase": np.zeros((70, 68), complex)}, "finite real"),
         ({"phase": np.zeros((70, 68)), "descent": "plain"}, "no phase step"),
         ({"support": np.zeros((70, 68))}, "non-zero on the object"),
-        ({"support": np.ones((70, 68))}, "zero on the ground"),
+        ({"support": np.ones((70, 68))}, "zero on the background"),
     ],
 )
 def test_bad_options_name_their_cure(blurred, options, words):

@@ -64,7 +64,7 @@ def test_lines_of_print_are_not_taken_for_a_blur():
     assert similarity(result.psf, psf) > 0.95
 
 
-def test_clipped_lights_do_not_pull_the_psf_to_a_point(photo):
+def test_clipped_lights_do_not_shrink_the_psf_to_a_point(photo):
     scene, psf = 0.25 * photo, psf_models.shake(21, 1)
     scene[tuple(np.random.default_rng(0).integers(20, 260, (2, 25)))] = 60
     result = find(blurred_by(scene, psf).clip(0, 1))

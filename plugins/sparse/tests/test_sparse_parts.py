@@ -21,11 +21,11 @@ def test_the_radius_of_a_gaussian_is_root_two_sigmas():
     assert _windows.radius(psf_models.gaussian(3)) == pytest.approx(3 * np.sqrt(2), rel=0.01)
 
 
-def test_without_a_prior_the_pull_is_the_laplacian():
+def test_without_a_prior_the_prior_term_is_the_laplacian():
     scene = np.random.default_rng(0).normal(size=(6, 9)).astype(np.float32)
     duals = np.zeros((3, *scene.shape), np.float32)
-    pull, _ = _loops.pull_on_gradients(scene, duals, np.ones_like(scene), *np.float32([1, 0, 2]))
-    np.testing.assert_allclose(pull, -2 * ndimage.laplace(scene, mode="wrap"), atol=1e-5)
+    prior_term, _ = _loops.gradient_prior_step(scene, duals, np.ones_like(scene), *np.float32([1, 0, 2]))
+    np.testing.assert_allclose(prior_term, -2 * ndimage.laplace(scene, mode="wrap"), atol=1e-5)
 
 
 def test_only_a_ridge_of_the_spectrum_loses_weight():
@@ -38,6 +38,6 @@ def test_only_a_ridge_of_the_spectrum_loses_weight():
 
 def test_the_true_psf_has_less_energy_than_its_mirror_image_or_none(shaken):
     unit = np.hypot(*np.gradient(shaken.blurred)).std()
-    view = View(image=shaken.blurred / unit, unknown=None, noise=0.05, has_ground=False, unit=unit)
-    rivals = shaken.psf, np.flip(shaken.psf), psf_models.gaussian(0.3)
-    assert np.argmin([free_energy(view, psf, shaken.psf.shape) for psf in rivals]) == 0
+    view = View(image=shaken.blurred / unit, unknown=None, noise=0.05, has_background=False, unit=unit)
+    candidates = shaken.psf, np.flip(shaken.psf), psf_models.gaussian(0.3)
+    assert np.argmin([free_energy(view, psf, shaken.psf.shape) for psf in candidates]) == 0

@@ -69,7 +69,7 @@ def test_the_papers_iteration_finds_a_gaussian_on_independent_pixels(scenes, var
     assert similarity(psf, gaussian(variance)) > 0.95
 
 
-def test_the_papers_rounds_narrow_the_first_estimate(scenes):
+def test_the_papers_iterations_narrow_the_first_estimate(scenes):
     blurred = blur(scenes["exponential"], gaussian(7))
     first, last = (find(blurred, variant="paper", num_iter=n) for n in (1, 8))
     # The first is the PSF correlated with its own square, which has 1.5 times its variance.

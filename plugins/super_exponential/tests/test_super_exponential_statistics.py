@@ -19,7 +19,7 @@ def test_the_cross_cumulant_of_a_perfect_restoration_is_the_psf(order):
     np.testing.assert_allclose(lags / lags.sum(), taps, atol=0.01)
 
 
-def test_white_noise_has_its_variance_for_a_spectrum_and_its_deviation_for_a_level():
+def test_white_noise_has_its_variance_for_a_spectrum_and_its_standard_deviation_for_a_level():
     noise = np.random.default_rng(0).normal(5, 3, (256, 256))
     power = power_spectrum(noise, 64)
     assert power.mean() == pytest.approx(9, rel=0.05)

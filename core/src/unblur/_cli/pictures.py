@@ -28,7 +28,7 @@ _LAZY_SIDES = {2: 1024, 3: 192}
 # Black and white are set so that this percentage of the pixels lies beyond each.
 _CLIPPED_PERCENT = 0.1
 _SHEET_COLUMNS = 3
-# On less ground than this, a single tap would fill its panel.
+# In a smaller window than this, a single tap would fill its panel.
 _LEAST_PSF_SIDE = 9
 
 

@@ -15,7 +15,7 @@ _BANDS_BELOW = 5
 _FEWEST_PIXELS = 8
 # Values this close, as a share of the range, are one level.
 _ROUND_OFF = 1e-6
-# When more than this share of an image is at the top, that is the ground of a page or a drawing.
+# When more than this share of an image is at the top, that is the background of a page or a drawing.
 _PAGE_SHARE = 0.2
 # Histograms of this many values are as good as those of all.
 _SAMPLED_VALUES = 2_000_000

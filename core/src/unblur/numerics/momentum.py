@@ -8,7 +8,7 @@ __all__ = ["advance"]
 
 # The full step is on the edge of stability, and the problem is not linear.
 _STEP_SAFETY = 0.9
-# A pixel changes by at most e to this power in a round: momentum knows nothing of larger moves.
+# A pixel changes by at most e to this power in an iteration: momentum knows nothing of larger moves.
 _LARGEST_MOVE = 1.0
 # The plain factor is kept within this ratio of 1. Only negative or clipped data take it further.
 _LARGEST_FACTOR = 10
@@ -17,7 +17,7 @@ _DARKEST = 1e-8
 
 
 def advance(scene: Array, velocity: Array, excess: Array, number: int) -> None:
-    """Do round `number`, from 1, in place. A plain round would multiply `scene` by ``1 + excess``.
+    """Do iteration `number`, from 1, in place. A plain iteration would multiply `scene` by ``1 + excess``.
 
     `velocity` starts as zeros, and `excess` is overwritten. Momentum and step are those of
     Brakhage's nu-method with nu = 1. They depend on no pixel, so tiles agree.

@@ -16,8 +16,8 @@ from unblur.numerics.levels import Levels
 
 # Unknown pixels round the image, shared by opposite borders. It holds the largest filter.
 MARGIN = 32
-# The solver's coupling, beside the PSF's power. Ten times more is too slow to find a Gaussian blur.
-_COUPLING = 3e-4
+# ADMM's penalty parameter, relative to the PSF's power. Ten times more is too slow to find a Gaussian blur.
+_RHO = 3e-4
 # Over-relaxation of the solver (Boyd et al. 2011, section 3.4.3).
 _RELAXATION = 1.6
 # Shortens the PSF's moves at frequencies where the pattern has less than this part of its mean power.
@@ -58,9 +58,9 @@ class Pattern:
     def solve(self, iterations: int) -> None:
         shape, offset = self._shape, np.float32(self.blur.offset)
         transfer = fourier.transfer_function(self.blur.psf.astype(np.float32), shape)
-        coupling = np.float32(_COUPLING * self.blur.psf.sum() ** 2)
-        power = abs(transfer) ** 2 + coupling
-        of_image, of_pattern = transfer.conj() / power, coupling / power
+        rho = np.float32(_RHO * self.blur.psf.sum() ** 2)
+        power = abs(transfer) ** 2 + rho
+        of_image, of_pattern = transfer.conj() / power, rho / power
         for _ in range(iterations):
             spectrum = of_image * fourier.forward(self.canvas - offset, shape)
             spectrum += of_pattern * fourier.forward(self.values - self._dual, shape)

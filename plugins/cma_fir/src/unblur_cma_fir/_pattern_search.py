@@ -18,17 +18,17 @@ _REGION = (160, 160)
 _TOLERATED_NOISE = 1.3
 # No wrong pattern has been seen to come this close, so no other start is tried.
 _CERTAIN_MISFIT = 0.028
-# A scene that is busy at the scale of a pixel passes for noise, so no more than this is believed.
+# A scene that is busy at the scale of a pixel passes for noise, so its estimate is capped at this.
 _MOST_NOISE = 0.08
 # A linear inverse understates the contrast, and bounds that are too tight trap the PSF in a wrong shape.
 _LOOSENING = 1.3
 _FIRST_ITERATIONS, _ITERATIONS = 20, 6
-_MOST_ROUNDS, _HARD_ROUNDS = 40, 3
-# Until the last rounds, values within 1 / this of the threshold are left undecided.
+_MOST_REFITS, _HARD_REFITS = 40, 3
+# Until the last refits, values within 1 / this of the threshold are left undecided.
 _HARDNESS = 2
 _MOMENTUM = 0.6
 _LEAST_PSF, _LARGEST_PSF = 9, 25
-# It ends when so many rounds fail to cut the misfit to this part.
+# It ends when so many refits fail to cut the misfit to this part.
 _PATIENCE, _PROGRESS = 5, 0.98
 
 
@@ -60,22 +60,22 @@ def _alternate(image: Array, psf: Array, sharpened: Array) -> Work[Pattern]:
     psf = with_shape(psf.astype(float), (size, size))
     pattern = Pattern(image, Blur(psf * _LOOSENING * levels.unit / (psf.sum() or 1), levels.middle))
     pattern.solve(_FIRST_ITERATIONS)
-    movement, misfits = np.zeros_like(psf), []
-    for _ in range(_MOST_ROUNDS):
-        movement = _refit(pattern, np.clip(_HARDNESS * pattern.values, -1, 1), _MOMENTUM * movement)
+    velocity, misfits = np.zeros_like(psf), []
+    for _ in range(_MOST_REFITS):
+        velocity = _refit(pattern, np.clip(_HARDNESS * pattern.values, -1, 1), _MOMENTUM * velocity)
         yield Step(done=0.2)
         misfits.append(pattern.misfit())
         if min(misfits) > _PROGRESS * min(misfits[:-_PATIENCE], default=np.inf):
             break
-    for _ in range(_HARD_ROUNDS):
+    for _ in range(_HARD_REFITS):
         _refit(pattern, np.sign(pattern.values), np.zeros_like(psf))
     return pattern
 
 
-def _refit(pattern: Pattern, decided: Array, impetus: Array) -> Array:
+def _refit(pattern: Pattern, decided: Array, momentum: Array) -> Array:
     """Move the blur towards what explains the image by `decided`, and solve again. It returns the move."""
     change = pattern.move_to_explain(decided)
-    move = change.psf + impetus if np.sum(change.psf * impetus) > 0 else change.psf
+    move = change.psf + momentum if np.sum(change.psf * momentum) > 0 else change.psf
     pattern.blur = Blur(pattern.blur.psf + move, pattern.blur.offset + change.offset)
     pattern.solve(_ITERATIONS)
     return move

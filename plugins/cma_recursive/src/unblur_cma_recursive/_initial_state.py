@@ -12,13 +12,13 @@ from unblur_cma_recursive._recursion import blank_canvas, inside, recurse
 
 # The state is judged by this many rows or columns of the output.
 _DEPTH = 32
-# A constant is believed if it leaves at most so many times the error that is found far from the border.
+# A constant is accepted if it leaves at most so many times the error that is found far from the border.
 _AS_GOOD = 1.5
 _NEGLIGIBLE_ERROR = 1e-6
-_CONSTANT_ROUNDS = 3
+_CONSTANT_REFITS = 3
 # Few iterations also keep the parts of the state that the output hardly shows from running wild.
 _ITERATIONS = 20
-_ROUNDING_ROUNDS = 4
+_ROUNDING_REFITS = 4
 
 
 def initial_canvas(image: Array, taps: Array, levels: Levels | None, error: float) -> Array:
@@ -49,7 +49,7 @@ def _best_constant(image: Array, taps: Array, levels: Levels) -> tuple[float, fl
         return levels.error(from_zero + constant * response)
 
     constant = min((levels.middle, 0.0, *levels.values[[0, -1]]), key=error)
-    for _ in range(_CONSTANT_ROUNDS):
+    for _ in range(_CONSTANT_REFITS):
         target = levels.round(from_zero + constant * response) - from_zero
         constant = float(target @ response / (response @ response or 1))
     return constant, error(constant)
@@ -69,7 +69,7 @@ def _fit_margin(strip: Array, taps: Array, canvas: Array, levels: Levels | None,
         recurse(nothing, taps, whole)
         return whole
 
-    def pull(on_canvas: Array) -> Array:
+    def adjoint(on_canvas: Array) -> Array:
         """The adjoint of `response`: the same recursion, run backwards."""
         backwards = recurse(inside(on_canvas, taps)[::-1, ::-1], taps)
         shape = fourier.fast_shape(work.shape)
@@ -78,12 +78,14 @@ def _fit_margin(strip: Array, taps: Array, canvas: Array, levels: Levels | None,
 
     def move(weigh: Callable[[Array], Array], wanted: Array) -> None:
         size = np.count_nonzero(is_free)
-        normal = linalg.LinearOperator((size, size), lambda state: pull(weigh(response(state))), dtype=float)
-        work[...] += response(linalg.cg(normal, pull(weigh(wanted)), maxiter=_ITERATIONS)[0])
+        normal = linalg.LinearOperator(
+            (size, size), lambda state: adjoint(weigh(response(state))), dtype=float
+        )
+        work[...] += response(linalg.cg(normal, adjoint(weigh(wanted)), maxiter=_ITERATIONS)[0])
 
     recurse(strip, taps, work)
     move(lambda values: -ndimage.laplace(values, mode="nearest"), -work)
-    for _ in range(_ROUNDING_ROUNDS if levels else 0):
+    for _ in range(_ROUNDING_REFITS if levels else 0):
         assert levels is not None
         move(lambda values: values, levels.round(work) - work)
     canvas[is_free] = work[is_free]

@@ -25,8 +25,8 @@ _PROBE_PATCHES = 8_000
 _PROBE_DELAY = 2
 # Of the causal parts of the probe's PSF, so many are scored.
 _SCORED_PARTS = 5
-_MOST_ROUNDS = 30
-# Refinement has settled when so many rounds raise the clarity by less than this.
+_MOST_ITERATIONS = 30
+# Refinement has settled when so many iterations raise the clarity by less than this.
 _PATIENCE, _SETTLED = 2, 3e-4
 # The part of a tap that is left a pixel further on. From zeros, a heavy blur leads to a delayed, wrong image.
 _SMEAR = 0.6
@@ -109,9 +109,9 @@ class Search:
         return models or [Model.of_shape(self.image, _smear(support, 0), orientations[0], count)]
 
     def _refine(self, model: Model) -> Generator[Model, None, None]:
-        """The best so far, after each round of rounding and least squares."""
+        """The best so far, after each iteration of rounding and least squares."""
         best, clarities = None, [model.clarity]
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ITERATIONS):
             model = model.refitted(self.image, self._rng())
             best = model if best is None or model.clarity > best.clarity else best
             yield best

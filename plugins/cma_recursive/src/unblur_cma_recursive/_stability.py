@@ -7,7 +7,7 @@ from unblur.numerics import Array
 
 # An error then dies to 1 / e within 200 pixels.
 _LARGEST_POLE = 0.995
-# Each round of damping multiplies a tap by no more than this for each step from the first.
+# Each iteration of damping multiplies a tap by no more than this for each step from the first.
 _LEAST_DAMPING = 0.995
 # Frequencies at which each test is made. A polynomial of 15 taps cannot change much between two.
 _FREQUENCIES = 128

@@ -19,8 +19,8 @@ from unblur_gcd._shape import Shape
 
 # Added to the diagonal, as a fraction of the trace, so that rounding leaves the matrix positive.
 _RIDGE = 1e-14
-# Rounds of inverse iteration that take the PSFs of noise-free frames to full precision.
-_POLISHING_ROUNDS = 3
+# Inverse iterations that take the PSFs of noise-free frames to full precision.
+_POLISHING_ITERATIONS = 3
 # Frames wrap round if the relation holds across their borders within this factor of how it does inside.
 _WRAP_TOLERANCE = 1.6
 # Errors under this fraction of the frames' size are rounding, in float32 too.
@@ -95,7 +95,7 @@ def null_vector(relation: CrossRelation, polish: bool = False) -> tuple[Array, f
     matrix = relation.matrix()
     factor = linalg.cho_factor(matrix, check_finite=False)
     taps = np.ones(len(matrix))
-    for _ in range(1 + polish * _POLISHING_ROUNDS):
+    for _ in range(1 + polish * _POLISHING_ITERATIONS):
         taps = linalg.cho_solve(factor, taps, check_finite=False)
         taps /= np.linalg.norm(taps)
     psfs = np.moveaxis(taps.reshape(*relation.shape, -1), -1, 0)

@@ -11,7 +11,7 @@ from unblur.numerics.psf import normalise, with_shape
 from unblur.numerics.regions import busiest_regions
 from unblur.progress import Work, within
 from unblur_gcd._cross_relation import black_levels, null_vector, wraps_round
-from unblur_gcd._doubts import misfit_note, ringing_note, shared_blur_note
+from unblur_gcd._diagnostics import misfit_note, ringing_note, shared_blur_note
 from unblur_gcd._interpolation import gcd_2d
 from unblur_gcd._likelihood import fit_prior, fit_psfs, most_likely_psfs
 from unblur_gcd._scene import Grid, Prior, fill_margins, wiener
@@ -22,9 +22,9 @@ from unblur_gcd._support import find_support
 _REGION_PIXELS = 200_000
 _LEAST_REGION_SIDE = 160
 _REGION_OVER_PSF = 4
-# Noise under this fraction of the frames' deviation (80 dB) leaves the null vector nothing to gain.
+# Noise under this fraction of the frames' standard deviation (80 dB) leaves the null vector nothing to gain.
 _NOISE_FREE = 1e-4
-# Black levels that differ by less than this many deviations of the noise are left alone.
+# Black levels that differ by less than this many standard deviations of the noise are left alone.
 _VISIBLE_LEVEL = 0.5
 # Steps that fill the margins for the final image: fewer as frames grow, since margins then matter less.
 _MARGIN_WORK = 3e7
@@ -39,7 +39,7 @@ _EMPTY_COLOUR = 1e-13
 
 def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
     """The scene and one PSF for each frame."""
-    colours, part = _telling_part(observation)
+    colours, part = _busiest_part(observation)
     support = yield from within(find_support(part, observation.psf_size), 0, 0.2)
     psfs, noise = null_vector(support.relation)
     least_noise = _NOISE_FREE * part[0, 0].std()
@@ -83,7 +83,7 @@ def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
     )
 
 
-def _telling_part(observation: Observation) -> tuple[Array, Array]:
+def _busiest_part(observation: Observation) -> tuple[Array, Array]:
     """The principal colours, and in them the busiest region of the frames, ``(frames, colours, Y, X)``."""
     side = max(math.isqrt(_REGION_PIXELS // len(observation.frames)), _LEAST_REGION_SIDE)
     sides = np.maximum(side, np.multiply(_REGION_OVER_PSF, observation.psf_size or (0, 0)))

@@ -17,20 +17,20 @@ from unblur.progress import Work, within
 from unblur_gcd._scene import Grid, Prior, fill_margins, passed_power, wiener
 from unblur_gcd._shape import Shape
 
-_MOST_ROUNDS = 25
+_MOST_ITERATIONS = 25
 # Where a start from no blur is the better one, it settles within this many.
-_ROUNDS_FROM_POINTS = 12
-# A round costs the cube of the number of taps, so the largest PSFs get fewer.
+_ITERATIONS_FROM_POINTS = 12
+# An iteration costs the cube of the number of taps, so the largest PSFs get fewer.
 _SOLVING_WORK = 2e10
-_FEWEST_ROUNDS = 4
-# A round that gains less log-likelihood than this is the last.
+_FEWEST_ITERATIONS = 4
+# An iteration that gains less log-likelihood than this is the last.
 _SETTLED = 0.5
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
-# The margins change little from round to round, so a few steps keep up with them: this many
+# The margins change little between iterations, so a few steps keep up with them: this many
 # pixels' worth, within these limits.
 _MARGIN_WORK = 1.5e6
 _MARGIN_STEPS = (4, 20)
-_ACTIVE_SET_ROUNDS = 5
+_ACTIVE_SET_ITERATIONS = 5
 # Where those do not settle, a solver that frees one tap at a time is sure, and affordable up to this size.
 _MOST_TAPS_IN_TURN = 500
 # Added to the curvature, as a fraction of its mean, for directions of which the frames say nothing.
@@ -38,7 +38,7 @@ _RIDGE = 1e-11
 # Photographs have slopes from 1 to 2, and white noise has 0.
 _USUAL_SLOPE = 1.5
 _SLOPE_RANGE = (0.0, 3.0)
-_PRIOR_ROUNDS = 8
+_PRIOR_ITERATIONS = 8
 _PRIOR_SETTLED = 0.01
 
 
@@ -50,13 +50,13 @@ def most_likely_psfs(frames: Array, start: Array, noise: float, grid: Grid, tigh
     """
     points, start = _points(start), np.maximum(start, 0)
     middle = 1 if tight else 2 / 3
-    psfs, cost = yield from within(_descend(frames, start, noise, grid, _MOST_ROUNDS), 0, middle)
+    psfs, cost = yield from within(_descend(frames, start, noise, grid, _MOST_ITERATIONS), 0, middle)
     if tight:
         return psfs
-    rival, rival_cost = yield from within(
-        _descend(frames, points, noise, grid, _ROUNDS_FROM_POINTS), middle, 1
+    candidate, candidate_cost = yield from within(
+        _descend(frames, points, noise, grid, _ITERATIONS_FROM_POINTS), middle, 1
     )
-    return rival if rival_cost < cost else psfs
+    return candidate if candidate_cost < cost else psfs
 
 
 def _points(psfs: Array) -> Array:
@@ -68,19 +68,21 @@ def _points(psfs: Array) -> Array:
     return points
 
 
-def _descend(frames: Array, psfs: Array, noise: float, grid: Grid, rounds: int) -> Work[tuple[Array, float]]:
+def _descend(
+    frames: Array, psfs: Array, noise: float, grid: Grid, iterations: int
+) -> Work[tuple[Array, float]]:
     """Fisher scoring, in turn with the scene's spectrum and the unseen margins. Gives the cost too."""
     spectra = grid.spectra(frames)
     steps = int(np.clip(_MARGIN_WORK / frames.size, *_MARGIN_STEPS))
-    rounds = int(np.clip(_SOLVING_WORK / psfs.size**3, _FEWEST_ROUNDS, rounds))
+    iterations = int(np.clip(_SOLVING_WORK / psfs.size**3, _FEWEST_ITERATIONS, iterations))
     prior = None
-    for number in range(rounds):
+    for number in range(iterations):
         psfs = psfs * len(psfs) / psfs.sum()
         transfers = grid.transfers(psfs)
         prior = fit_prior(spectra, transfers, noise, grid, prior)
         damping = noise**2 / prior.power(grid)
         filling = fill_margins(spectra, transfers, damping, grid, noise, steps)
-        spectra = yield from within(filling, number / rounds, (number + 1) / rounds)
+        spectra = yield from within(filling, number / iterations, (number + 1) / iterations)
         slope, curvature = _derivatives(spectra, transfers, damping, noise, grid, psfs.shape[1:])
         target = yield from _non_negative_minimum(curvature, slope, psfs.ravel())
         before = _cost(spectra, transfers, damping, noise, grid)
@@ -110,13 +112,13 @@ def fit_prior(
         )
         start = Prior(np.log(levels + noise**2), _USUAL_SLOPE)
     prior = start
-    for _ in range(_PRIOR_ROUNDS):
+    for _ in range(_PRIOR_ITERATIONS):
         signal = prior.power(grid) * passed
         share = signal / (signal + noise**2)
-        pull, weight = counts * share * (observed / (signal + noise**2) - 1), counts * share**2
+        gradient, weight = counts * share * (observed / (signal + noise**2) - 1), counts * share**2
         curvature = np.diag(np.append(weight.sum(axis=(1, 2)), np.sum(weight * logs**2)) + 1)
         curvature[-1, :-1] = curvature[:-1, -1] = -(weight * logs).sum(axis=(1, 2))
-        step = np.linalg.solve(curvature, np.append(pull.sum(axis=(1, 2)), -np.sum(pull * logs)))
+        step = np.linalg.solve(curvature, np.append(gradient.sum(axis=(1, 2)), -np.sum(gradient * logs)))
         step /= max(1, np.abs(step).max())
         prior = Prior(prior.levels + step[:-1], float(np.clip(prior.slope + step[-1], *_SLOPE_RANGE)))
         if np.abs(step).max() < _PRIOR_SETTLED:
@@ -146,7 +148,7 @@ def _derivatives(
     """The gradient of `_cost` in the taps and its expected curvature, at one scale."""
     scene = wiener(spectra, transfers, damping)
     inverse = 1 / (passed_power(transfers) + damping)
-    pull = (transfers * scene - spectra) * scene.conj() + transfers * (grid.seen * noise**2 * inverse)
+    gradient = (transfers * scene - spectra) * scene.conj() + transfers * (grid.seen * noise**2 * inverse)
     power = np.abs(scene) ** 2
     shared = (power * inverse).sum(axis=0)
     count, taps = len(transfers), math.prod(shape)
@@ -155,7 +157,7 @@ def _derivatives(
         response = (i == j) * power.sum(axis=0) - shared * transfers[i, 0] * transfers[j, 0].conj()
         curvature[i, :, j] = _toeplitz(response, grid.size, shape)
         curvature[j, :, i] = curvature[i, :, j].T
-    return _taps(pull.sum(axis=1), grid.size, shape).ravel(), curvature.reshape(count * taps, -1)
+    return _taps(gradient.sum(axis=1), grid.size, shape).ravel(), curvature.reshape(count * taps, -1)
 
 
 def _taps(spectra: Array, size: Shape, shape: Shape) -> Array:
@@ -172,13 +174,13 @@ def _toeplitz(response: Array, size: Shape, shape: Shape) -> Array:
 
 
 def _non_negative_minimum(curvature: Array, slope: Array, taps: Array) -> Work[Array]:
-    """The minimum of a quadratic about `taps` over non-negative taps, by a few rounds of an active set."""
+    """The minimum of a quadratic about `taps` over non-negative taps, by a few active-set iterations."""
     curvature[np.diag_indices_from(curvature)] += _RIDGE * curvature.diagonal().mean() + np.finfo(float).tiny
     # The taps' sum only trades against the scene's scale. Left free, a step could shrink all taps to zero.
     curvature += curvature.diagonal().mean()
     wanted = curvature @ taps - slope
     free = (taps > 0) | (slope < 0)
-    for _ in range(_ACTIVE_SET_ROUNDS):
+    for _ in range(_ACTIVE_SET_ITERATIONS):
         best = np.zeros_like(taps)
         factor = linalg.cho_factor(curvature[np.ix_(free, free)], overwrite_a=True, check_finite=False)
         best[free] = linalg.cho_solve(factor, wanted[free], check_finite=False)

@@ -16,7 +16,7 @@ from unblur_gcd._interpolation import gcd_2d, gcd_shape, safe_grid
 from unblur_gcd._shape import Shape
 from unblur_gcd._sylvester import gcd, gcd_degree
 
-# A pixel belongs to an object if it is this many deviations of the noise from the ground.
+# A pixel belongs to an object if it is this many standard deviations of the noise from the background.
 _ABOVE_NOISE = 6.0
 # Or, without noise, this many roundings from it.
 _ABOVE_ROUNDING = 8.0
@@ -67,19 +67,19 @@ class Factor:
 def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]:
     """The PSF from separate objects, else from lines, else from the zeros that the lines nearly share."""
     asked = observation.psf_size
-    relief, solid = _above_ground(observation.grey)
+    foreground, occupied = _above_background(observation.grey)
     yield Step(done=0.0)
-    source, factor = "parts", (yield from within(_from_parts(_parts(relief, solid), asked), 0, 0.5))
-    if factor is None and solid.any():
-        columns = _widest_run(solid[_widest_run(solid.any(axis=1))].any(axis=0))
-        box = _widest_run(solid[:, columns].any(axis=1)), columns
-        source, factor = "lines", (yield from within(_from_lines(relief[box], asked, as_printed), 0.5, 1))
+    source, factor = "parts", (yield from within(_from_parts(_parts(foreground, occupied), asked), 0, 0.5))
+    if factor is None and occupied.any():
+        columns = _widest_run(occupied[_widest_run(occupied.any(axis=1))].any(axis=0))
+        box = _widest_run(occupied[:, columns].any(axis=1)), columns
+        source, factor = "lines", (yield from within(_from_lines(foreground[box], asked, as_printed), 0.5, 1))
     if factor is None and not as_printed and (motion := straight_motion(observation.grey, asked)) is not None:
         source, factor = "zeros", Factor(motion, exact=False)
     if factor is None:
         raise UnblurError(
             "This image has no common factor that gcd can find. One image alone must be blurred by straight "
-            "motion, or show separate objects on a plain ground (with noise, pass psf_size). Pass two or "
+            "motion, or show separate objects on a plain background (with noise, pass psf_size). Pass two or "
             "more frames, or use the automatic choice of method."
         )
     shape = tuple(map(max, factor.taps.shape, asked or factor.taps.shape))
@@ -97,27 +97,27 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
     )
 
 
-def _above_ground(image: Array) -> tuple[Array, Array]:
-    """The image less its ground, and where it stands out. Without a plain border the ground is 0."""
+def _above_background(image: Array) -> tuple[Array, Array]:
+    """The image less its background, and where it stands out. Without a plain border the background is 0."""
     border = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]]).astype(float)
-    ground = np.median(border)
-    noise = np.median(np.abs(border - ground)) / _NORMAL_MEDIAN
+    background = np.median(border)
+    noise = np.median(np.abs(border - background)) / _NORMAL_MEDIAN
     rounding = _ABOVE_ROUNDING * max(np.finfo(image.dtype).eps, _FFT_ROUNDING)
     if noise > 2 * estimate_noise(image[:_LONGEST_LINE, :_LONGEST_LINE]) + rounding:
-        ground = noise = 0
-    relief = image.astype(float) - ground
-    return relief, np.abs(relief) > max(_ABOVE_NOISE * noise, rounding)
+        background = noise = 0
+    foreground = image.astype(float) - background
+    return foreground, np.abs(foreground) > max(_ABOVE_NOISE * noise, rounding)
 
 
-def _parts(relief: Array, solid: Array) -> list[Array]:
+def _parts(foreground: Array, occupied: Array) -> list[Array]:
     """The largest separate objects, each cut out to its bounding box."""
-    labels, _ = ndimage.label(ndimage.maximum_filter(solid, 3))
-    labels *= solid
+    labels, _ = ndimage.label(ndimage.maximum_filter(occupied, 3))
+    labels *= occupied
     boxes = ndimage.find_objects(labels)
     parts = []
     for index in np.argsort(-np.bincount(labels.ravel())[1:], kind="stable")[: 4 * _MOST_PARTS]:
         box = boxes[index]
-        part = relief[box] * (labels[box] == index + 1)
+        part = foreground[box] * (labels[box] == index + 1)
         if max(part.shape) <= _LONGEST_PART and np.abs(part).max() > _FAINTEST_PART:
             parts.append(part)
     return parts[:_MOST_PARTS]
@@ -143,10 +143,10 @@ def _from_parts(parts: list[Array], asked: Shape | None) -> Work[Factor | None]:
     return _as_blur(taps, exact)
 
 
-def _from_lines(relief: Array, asked: Shape | None, as_printed: bool) -> Work[Factor | None]:
+def _from_lines(foreground: Array, asked: Shape | None, as_printed: bool) -> Work[Factor | None]:
     """The product of the factor that all columns share and the one that all rows share."""
     factors = []
-    for axis, lines in enumerate((relief.T, relief)):
+    for axis, lines in enumerate((foreground.T, foreground)):
         factor = None
         # A psf_size of one row or one column names the direction and the length of the motion.
         degree = asked[axis] - 1 if as_printed and asked and asked[1 - axis] == 1 else 0

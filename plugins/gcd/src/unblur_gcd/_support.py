@@ -9,7 +9,7 @@ from unblur import UnblurError
 from unblur.numerics import Array
 from unblur.progress import Work, within
 from unblur_gcd._cross_relation import CrossRelation, cross_relation, null_vector
-from unblur_gcd._doubts import exceeds_noise
+from unblur_gcd._diagnostics import exceeds_noise
 from unblur_gcd._shape import Shape
 from unblur_gcd._size import halves_of, least_shape
 
@@ -23,7 +23,7 @@ _ROOM = 3
 _HIDDEN_LINES = 2
 # Each frame must give this many equations for each tap.
 _EQUATIONS_A_TAP = 8
-# Unrelated frames leave a misfit of about their own deviation; related ones, their noise.
+# Unrelated frames leave a misfit of about their own standard deviation; related ones, their noise.
 _UNRELATED = 0.4
 # A PSF with this share of its mass in one tap is a shift and no blur.
 _ONE_TAP = 0.97
@@ -112,11 +112,11 @@ def _require_distinct_blurs(frames: Array, relation: CrossRelation) -> None:
     # Taps of both signs could hide any difference, by passing only what all frames lack.
     blurs = np.moveaxis(np.maximum(psfs, 0), 0, -1).ravel()
     misfit = math.sqrt(abs(blurs @ relation.matrix() @ blurs)) / blurs.sum() * math.sqrt(len(frames))
-    deviation = math.sqrt(frames.var(axis=(2, 3)).mean())
+    frames_std = math.sqrt(frames.var(axis=(2, 3)).mean())
     masses = np.abs(psfs).reshape(len(psfs), -1)
     no_blurs = (masses.max(axis=1) > _ONE_TAP * masses.sum(axis=1)).all()
     unexplained = no_blurs and exceeds_noise(noise, frames[:, 0])
-    if unexplained or misfit > _UNRELATED * deviation or (psfs.sum(axis=(1, 2)) <= 0).any():
+    if unexplained or misfit > _UNRELATED * frames_std or (psfs.sum(axis=(1, 2)) <= 0).any():
         raise UnblurError(
             "The frames have no common factor: they show different scenes, have moved apart, or are mostly "
             "noise. Pass aligned frames of one scene, or use the burst method."

@@ -17,8 +17,8 @@ _REGION = {2: (160, 160), 3: (32, 48, 48)}
 _CELL = (2, 4, 4)
 # The object goes on beyond the region for this share of each side, and for at least this many pixels.
 _MARGIN_SHARE, _LEAST_MARGIN = 0.5, 6
-# The first rounds only find the object's brightness, which the background must not take.
-_ROUNDS_BEFORE_BACKGROUND = 3
+# The first iterations only find the object's brightness, which the background must not take.
+_ITERATIONS_BEFORE_BACKGROUND = 3
 # Dark pixels are weighted as if they held this many times the noise, or this share of the range, in light.
 _PEDESTAL, _LEAST_PEDESTAL = 3, 0.02
 # Light up to this many times the noise above the darkest place is background.
@@ -32,8 +32,8 @@ _HIDDEN_SHARE = 0.1
 _HIDDEN_WEIGHT = 0.6
 # What describing the object costs, beside describing the residual. Widefield pupils differ enough in misfit,
 # and more weight would widen them. A pinhole hides the cone and rings that tell pupils apart. And between
-# kinds, the one with less haze always fits better.
-_WIDEFIELD_WEIGHT, _CONFOCAL_WEIGHT, _WEIGHT_BETWEEN_KINDS = 0.3, 0.6, 1.5
+# modalities, the one with less haze always fits better.
+_WIDEFIELD_WEIGHT, _CONFOCAL_WEIGHT, _WEIGHT_BETWEEN_MODALITIES = 0.3, 0.6, 1.5
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Trial:
         return self.misfit + _WIDEFIELD_WEIGHT * self.description
 
     @property
-    def cost_between_kinds(self) -> float:
-        return self.misfit + _WEIGHT_BETWEEN_KINDS * self.description
+    def cost_between_modalities(self) -> float:
+        return self.misfit + _WEIGHT_BETWEEN_MODALITIES * self.description
 
 
 def _block_means(image: Array, block: tuple[int, ...]) -> Array:
@@ -115,17 +115,17 @@ class Likelihood:
         self._least_variance = _LEAST_NOISE**2 * float(self._precision.mean())
         self._variance = float(np.mean(grain * self._precision[..., 1:-1, 1:-1])) + self._least_variance
 
-    def trial(self, pupil: Pupil, rounds: int) -> Trial:
-        """Fit the object to this pupil in so many accelerated rounds."""
+    def trial(self, pupil: Pupil, iterations: int) -> Trial:
+        """Fit the object to this pupil in so many accelerated iterations."""
         psf = pupil_psf(pupil.binned(*self._binning), self._grid)
-        scene, residual = self._fit_object(psf, rounds)
+        scene, residual = self._fit_object(psf, iterations)
         residual = (np.sqrt(self._weights) * residual).ravel()
         misfit = float(np.sum(residual**2)) + self._least_variance
         certainty = self._precision * (float(np.sum(psf**2)) / self._variance)
         description = max(float(np.log1p(scene**2 * certainty).mean()), _LEAST_DESCRIPTION)
         return Trial(pupil, math.log(misfit), description, residual)
 
-    def _fit_object(self, psf: Array, rounds: int) -> tuple[Array, Array]:
+    def _fit_object(self, psf: Array, iterations: int) -> tuple[Array, Array]:
         """The object and the residual, by Richardson-Lucy over a background that is fitted with it."""
         grid, shape = self._grid, self._light.shape
         transfer = fourier.transfer_function(psf, grid)
@@ -136,10 +136,10 @@ class Likelihood:
         def filtered(image: Array, response: Array) -> Array:
             return fourier.inverse(fourier.forward(image, grid) * response, grid)
 
-        for number in range(1, rounds + 1):
+        for number in range(1, iterations + 1):
             model = crop(filtered(scene, transfer), shape)
             residual = self._light - model
-            if number > _ROUNDS_BEFORE_BACKGROUND and self._weights.any():
+            if number > _ITERATIONS_BEFORE_BACKGROUND and self._weights.any():
                 # Haze may lie over even the darkest place, so the background can only be lower than that.
                 background = min((background + float(np.average(residual, weights=self._weights))) / 2, 0)
             excess = self._shown * (residual - background) / (np.abs(model) + self._pedestal)

@@ -15,31 +15,31 @@ from unblur_microscope._likelihood import Likelihood, Trial
 from unblur_microscope._pupil import ABERRATIONS, LARGEST_RADIUS, SMALLEST_RADIUS, Pupil
 
 T = TypeVar("T")
-Work: TypeAlias = Generator[Trial, None, T]
+Trials: TypeAlias = Generator[Trial, None, T]
 """Yields the best trial so far once for each pupil tried."""
 
 # The limits of the search. They take in every objective, from ten times oversampled to heavily binned.
 _RADII, _SPREADS, _SINES = (SMALLEST_RADIUS, LARGEST_RADIUS), (0.1, 20.0), (0.3, 0.97)
 _LARGEST_ABERRATION = 2.5
 _LEAST_WINDOW = 5
-# Accelerated rounds in a trial, while searching and at the end.
-_QUICK_ROUNDS, _FINE_ROUNDS = 22, 48
+# Accelerated iterations in a trial, while searching and at the end.
+_QUICK_ITERATIONS, _FINE_ITERATIONS = 22, 48
 # A line is followed for at most this many steps.
 _MOST_STEPS = 5
 # A parameter that the optics or the usual case already settle moves only for this much less cost.
 _CLEAR_GAIN, _CLEAR_SIZE_GAIN = 0.015, 0.04
 # For each square radian of the rarer aberrations, which the object's own grain or tilt can mimic.
-_ASYMMETRY_TAX = 0.25
+_ASYMMETRY_PENALTY = 0.25
 # A trial that promises less than this is not worth its time.
 _LEAST_GAIN = 0.001
 # A window takes blur away, which always lowers the misfit by up to this much.
 _CLEAR_WINDOW_GAIN = 0.2
 # For the same reason it must gain this much for each factor of e that it shrinks by.
-_WINDOW_TAX = {_QUICK_ROUNDS: 0.15, _FINE_ROUNDS: 0.03}
+_WINDOW_PENALTY = {_QUICK_ITERATIONS: 0.15, _FINE_ITERATIONS: 0.03}
 # One that is not there leaves haze in the object, which then takes over this many times as much to describe.
 _WINDOW_SLACK = 1.1
 # A window pays this much for each factor of e in the object's description, however sparse the object is.
-_WINDOW_HAZE_TAX = 0.3
+_WINDOW_HAZE_PENALTY = 0.3
 # A window and the shape within it are fitted in turn, at most this many times.
 _WINDOW_PASSES = 2
 # Windows are tried from these, in binned planes and pixels. A wider one than the last cannot be seen.
@@ -48,7 +48,7 @@ _WINDOWS, _WIDEST_WINDOW = ((15, 15), (15, 33), (10, 15)), (22, 33)
 _VISIBLE_WINDOW = 0.75
 # A confocal PSF fits a widefield stack closely, by leaving all the haze in the object. It pays this much for
 # each factor of e by which its object takes longer to describe than this many times the widefield one.
-_HAZE_TAX, _HAZE_RATIO = 1.0, 2.2
+_HAZE_PENALTY, _HAZE_RATIO = 1.0, 2.2
 # Closing the pinhole narrows the PSF about as much as this step of the radius widens it.
 _CLOSED_PINHOLE_STEP = -0.45
 # No lens is sharper than its aperture allows, but the stated wavelength may be a little off.
@@ -70,8 +70,8 @@ _COST, _CAUTIOUS_COST = attrgetter("cost"), attrgetter("cautious_cost")
 
 def _cost_with_aberration(trial: Trial) -> float:
     """Behind a pinhole an aberration hardly shows in the misfit, so there the object has to tell."""
-    cost = trial.cost if trial.pupil.pinhole is None else trial.cost_between_kinds
-    return cost + _ASYMMETRY_TAX * sum(term**2 for term in trial.pupil.aberrations[1:])
+    cost = trial.cost if trial.pupil.pinhole is None else trial.cost_between_modalities
+    return cost + _ASYMMETRY_PENALTY * sum(term**2 for term in trial.pupil.aberrations[1:])
 
 
 def _joint_cost(trial: Trial) -> float:
@@ -84,31 +84,31 @@ def _is_altered_cone(pupil: Pupil) -> bool:
     return pupil.pinhole is None and (pupil.aberrations[0] != 0 or math.isfinite(pupil.window[0]))
 
 
-def _likelier_kind(rivals: Sequence[Trial]) -> Trial:
-    briefest = min(trial.description for trial in rivals)
+def _likelier_modality(candidates: Sequence[Trial]) -> Trial:
+    briefest = min(trial.description for trial in candidates)
 
     def cost(trial: Trial) -> float:
         haze = math.log(max(trial.description / (_HAZE_RATIO * briefest), 1))
-        return trial.cost_between_kinds + _HAZE_TAX * haze
+        return trial.cost_between_modalities + _HAZE_PENALTY * haze
 
-    return min(rivals, key=cost)
+    return min(candidates, key=cost)
 
 
 def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
     """With one parameter changed: sizes by the factor ``exp(distance)``, the others by `distance`."""
 
-    def within(value: float, limits: tuple[float, float]) -> float:
+    def clamped(value: float, limits: tuple[float, float]) -> float:
         return min(max(value, limits[0]), limits[1])
 
     if name == "radius":
-        return replace(pupil, radius=within(pupil.radius * math.exp(distance), _RADII))
+        return replace(pupil, radius=clamped(pupil.radius * math.exp(distance), _RADII))
     if name == "waist":  # The radius, at the same length along Z.
         radius = moved(pupil, "radius", distance).radius
-        return replace(pupil, radius=radius, spread=within(pupil.spread * pupil.radius / radius, _SPREADS))
+        return replace(pupil, radius=radius, spread=clamped(pupil.spread * pupil.radius / radius, _SPREADS))
     if name == "spread":
-        return replace(pupil, spread=within(pupil.spread * math.exp(distance), _SPREADS))
+        return replace(pupil, spread=clamped(pupil.spread * math.exp(distance), _SPREADS))
     if name == "sine":
-        sine = within(pupil.sine + distance, _SINES)
+        sine = clamped(pupil.sine + distance, _SINES)
         same_cone = math.sqrt((1 - (_TYPICAL_RAY * sine) ** 2) / (1 - (_TYPICAL_RAY * pupil.sine) ** 2))
         return replace(pupil, sine=sine, spread=pupil.spread * same_cone)
     if name in ("depth", "width"):
@@ -116,7 +116,7 @@ def moved(pupil: Pupil, name: str, distance: float) -> Pupil:
         window[axis] = max(round(window[axis] * math.exp(distance), 0), _LEAST_WINDOW)
         return replace(pupil, window=(window[0], window[1]))
     terms, index = list(pupil.aberrations), ABERRATIONS.index(name)
-    terms[index] = within(terms[index] + distance, (-_LARGEST_ABERRATION, _LARGEST_ABERRATION))
+    terms[index] = clamped(terms[index] + distance, (-_LARGEST_ABERRATION, _LARGEST_ABERRATION))
     return replace(pupil, aberrations=tuple(terms))
 
 
@@ -125,10 +125,10 @@ class Search:
 
     def __init__(self, image: Array, valid: Mask, free: frozenset[str], seed: int, threads: Executor) -> None:
         self._image, self._valid, self._free, self._seed, self._threads = image, valid, free, seed, threads
-        self._binning, self._rounds, self._sharpest = (0, 0), _QUICK_ROUNDS, math.inf
+        self._binning, self._iterations, self._sharpest = (0, 0), _QUICK_ITERATIONS, math.inf
         self._trials: dict[tuple[Pupil, int], Trial] = {}
 
-    def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Work[None]:
+    def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Trials[None]:
         """Set `best` to the best pupil near any of `starts`. Guessed sizes are sought far and wide."""
         self._bin_for([] if is_guess else starts)
         first = starts[0]
@@ -138,10 +138,10 @@ class Search:
         else:
             self._sharpest = _SHARPEST * starts[0].radius
         size_gain = 0 if is_guess else _CLEAR_SIZE_GAIN
-        rivals = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
+        candidates = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
         if first.pinhole is None and "width" in self._free:
-            rivals[0] = yield from self._find_window(rivals[0], first, size_gain)
-        best = yield from self._choose_kind(rivals)
+            candidates[0] = yield from self._find_window(candidates[0], first, size_gain)
+        best = yield from self._choose_modality(candidates)
         if is_guess and best.pupil.pinhole is not None:
             best = yield from self._refine_confocal(best)
         best = yield from self._line(best, "sine", 0.1, _CLEAR_SIZE_GAIN)
@@ -149,7 +149,7 @@ class Search:
             best = yield from self._line(best, name, 0.25, _CLEAR_GAIN, _cost_with_aberration)
         self.best = self._opened((yield from self._polish(best.pupil, size_gain)).pupil)
 
-    def _find_sizes(self, pupil: Pupil) -> Work[Trial]:
+    def _find_sizes(self, pupil: Pupil) -> Trials[Trial]:
         best = yield from self._scan(pupil, "spread", (-1.5, -0.75, 0.75, 1.5))
         best = yield from self._line(best, "spread", 0.3)
         return (yield from self._line(best, self._width_of(pupil), 0.4))
@@ -158,13 +158,13 @@ class Search:
         """The parameter that widens the spot and keeps what else is plain to see: its cone, or its length."""
         return "waist" if pupil.pinhole is not None and "waist" in self._free else "radius"
 
-    def _outline(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
+    def _outline(self, pupil: Pupil, size_gain: float) -> Trials[Trial]:
         """Fit what matters most, after which widefield and confocal can be compared."""
         return (
             yield from self._fit_shape((yield from self._scan(pupil, "spherical", (-0.5, 0.5))), size_gain)
         )
 
-    def _fit_shape(self, start: Trial, size_gain: float) -> Work[Trial]:
+    def _fit_shape(self, start: Trial, size_gain: float) -> Trials[Trial]:
         best = yield from self._line(start, "spherical", 0.25, 0, _cost_with_aberration)
         if "spherical" in self._free:
             (plain,) = yield from self._try(
@@ -178,32 +178,32 @@ class Search:
         cost = _joint_cost if _is_altered_cone(best.pupil) else _COST
         return (yield from self._line(best, self._width_of(best.pupil), 0.2, 0, cost))
 
-    def _choose_kind(self, rivals: Sequence[Trial]) -> Work[Trial]:
-        """Haze takes many rounds to clear, so widefield is not turned down on quick trials alone."""
-        best = _likelier_kind(rivals)
-        if best is rivals[0]:
+    def _choose_modality(self, candidates: Sequence[Trial]) -> Trials[Trial]:
+        """Haze takes many iterations to clear, so widefield is not turned down on quick trials alone."""
+        best = _likelier_modality(candidates)
+        if best is candidates[0]:
             return best
-        fine = yield from self._try([trial.pupil for trial in rivals], best, _FINE_ROUNDS)
-        return rivals[fine.index(_likelier_kind(fine))]
+        fine = yield from self._try([trial.pupil for trial in candidates], best, _FINE_ITERATIONS)
+        return candidates[fine.index(_likelier_modality(fine))]
 
-    def _refine_confocal(self, best: Trial) -> Work[Trial]:
+    def _refine_confocal(self, best: Trial) -> Trials[Trial]:
         """Try a closed pinhole, whose PSF has no tails, and settle on a cautious width."""
         if {"pinhole", "radius"} <= self._free:
             closed = moved(replace(best.pupil, pinhole=0.0), "radius", _CLOSED_PINHOLE_STEP)
             best = min(best, *(yield from self._try([closed], best)), key=_COST)
         return (yield from self._line(best, self._width_of(best.pupil), 0.15, 0, _CAUTIOUS_COST))
 
-    def _polish(self, pupil: Pupil, size_gain: float) -> Work[Trial]:
-        """A wide PSF needs more rounds to show its worth, so quick trials find a little too little blur."""
+    def _polish(self, pupil: Pupil, size_gain: float) -> Trials[Trial]:
+        """A wide PSF needs more iterations to show its worth, so quick trials underestimate the blur."""
         if self._free.isdisjoint({"spherical", "spread"}):
             return (yield from self._try([pupil]))[0]
-        self._rounds = _FINE_ROUNDS
+        self._iterations = _FINE_ITERATIONS
         (best,) = yield from self._try([pupil])
         if math.isfinite(pupil.window[0]):
             # A window that is shallow and wide looks much like one that is deeper and narrow.
             narrow = replace(pupil, window=(pupil.window[0], _WINDOWS[0][1] * self._binning[1]))
-            rivals = yield from self._try([narrow, moved(narrow, "depth", 0.2)], best)
-            best = min(best, *rivals, key=self._cost_with_window)
+            candidates = yield from self._try([narrow, moved(narrow, "depth", 0.2)], best)
+            best = min(best, *candidates, key=self._cost_with_window)
             best = yield from self._line(best, "width", 0.2, _CLEAR_GAIN / 3, self._cost_with_window)
             best = yield from self._line(best, "depth", 0.09, _CLEAR_GAIN / 3, self._cost_with_window)
         if _is_altered_cone(pupil):
@@ -214,7 +214,7 @@ class Search:
         least_gain = 0 if pupil.aberrations[0] else _CLEAR_GAIN
         return (yield from self._line(best, "spherical", 0.12, least_gain, _cost_with_aberration))
 
-    def _descend(self, best: Trial, least_gain: float) -> Work[Trial]:
+    def _descend(self, best: Trial, least_gain: float) -> Trials[Trial]:
         """Gauss-Newton steps. Sizes and spherical aberration mimic each other, so they must move together."""
         names = [name for name in _PROBES if name in self._free]
         probes = np.array([_PROBES[name] for name in names])
@@ -239,7 +239,7 @@ class Search:
                 break
         return best
 
-    def _find_window(self, endless: Trial, first: Pupil, size_gain: float) -> Work[Trial]:
+    def _find_window(self, endless: Trial, first: Pupil, size_gain: float) -> Trials[Trial]:
         """Haze may end sooner than a widefield cone does, as under a light sheet or a spinning disc."""
         planes, pixels = self._binning
         windows = [(depth * planes, width * pixels) for depth, width in _WINDOWS]
@@ -265,8 +265,12 @@ class Search:
 
     def _cost_with_window(self, trial: Trial) -> float:
         reaches = np.minimum(np.divide(trial.pupil.window, self._binning), _WIDEST_WINDOW)
-        haze = _WINDOW_HAZE_TAX * math.log(trial.description)
-        return trial.cost_between_kinds + haze - _WINDOW_TAX[self._rounds] * math.log(reaches.prod())
+        haze = _WINDOW_HAZE_PENALTY * math.log(trial.description)
+        return (
+            trial.cost_between_modalities
+            + haze
+            - _WINDOW_PENALTY[self._iterations] * math.log(reaches.prod())
+        )
 
     def _opened(self, pupil: Pupil) -> Pupil:
         """Without those sides of its window that are too far away to have been seen."""
@@ -274,7 +278,7 @@ class Search:
         depth, width = (reach if reach < widest else math.inf for reach, widest in reaches)
         return replace(pupil, window=(depth, width))
 
-    def _scan(self, pupil: Pupil, name: str, distances: Iterable[float]) -> Work[Trial]:
+    def _scan(self, pupil: Pupil, name: str, distances: Iterable[float]) -> Trials[Trial]:
         pupils = [pupil, *(moved(pupil, name, distance) for distance in distances if name in self._free)]
         return min((yield from self._try(pupils)), key=_COST)
 
@@ -285,7 +289,7 @@ class Search:
         step: float,
         least_gain: float = 0,
         cost: Callable[[Trial], float] = _COST,
-    ) -> Work[Trial]:
+    ) -> Trials[Trial]:
         """Step along one parameter until the cost rises, then go to the vertex of a parabola."""
         if name not in self._free:
             return start
@@ -311,17 +315,19 @@ class Search:
                 best = min(best, vertex, key=cost)
         return best if cost(start) - cost(best) > least_gain else start
 
-    def _try(self, pupils: Sequence[Pupil], best: Trial | None = None, rounds: int = 0) -> Work[list[Trial]]:
-        rounds = rounds or self._rounds
-        new = [pupil for pupil in dict.fromkeys(pupils) if (pupil, rounds) not in self._trials]
-        for trial in self._threads.map(partial(self._likelihood.trial, rounds=rounds), new):
-            self._trials[trial.pupil, rounds] = trial
+    def _try(
+        self, pupils: Sequence[Pupil], best: Trial | None = None, iterations: int = 0
+    ) -> Trials[list[Trial]]:
+        iterations = iterations or self._iterations
+        new = [pupil for pupil in dict.fromkeys(pupils) if (pupil, iterations) not in self._trials]
+        for trial in self._threads.map(partial(self._likelihood.trial, iterations=iterations), new):
+            self._trials[trial.pupil, iterations] = trial
             best = trial if best is None or trial.cost < best.cost else best
             yield best
-        return [self._trials[pupil, rounds] for pupil in pupils]
+        return [self._trials[pupil, iterations] for pupil in pupils]
 
     @staticmethod
-    def _each(fit: Callable[[Pupil], Work[Trial]], pupils: Iterable[Pupil]) -> Work[list[Trial]]:
+    def _each(fit: Callable[[Pupil], Trials[Trial]], pupils: Iterable[Pupil]) -> Trials[list[Trial]]:
         trials = []
         for pupil in pupils:
             trials.append((yield from fit(pupil)))

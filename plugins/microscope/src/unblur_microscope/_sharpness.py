@@ -7,7 +7,7 @@ import numpy as np
 from unblur.numerics import Array
 
 _DISTANCES = (2, 4, 8)
-# In noise, two distances differ by less than this over the root of the number of pixels: five deviations.
+# In noise, two distances differ by under this over the root of the number of pixels: five standard errors.
 _CHANCE = 15
 # Between the first two distances the power grows twofold at a sharp edge, and sixteenfold at a wide one.
 _SHARP_GROWTH = 3.3

@@ -11,7 +11,7 @@ from unblur_phase_gradient._problem import Factors, Problem
 
 # Added to the metric, as a share of its median. Less lets the other factor's zeros throw the step off.
 DAMPING = 0.2
-# Progress is judged over this many rounds, in which the error must fall to this share.
+# Progress is judged over this many iterations, in which the error must fall to this share.
 PATIENCE = 100
 PROGRESS = 0.97
 # Rounding lets the error fall no further.

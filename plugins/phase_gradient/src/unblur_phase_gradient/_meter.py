@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import unblur
 from unblur.numerics import Array
 
-# Work is counted in pixels times rounds; ten million take a second or two.
+# Work is counted in pixels times iterations; ten million take a second or two.
 WORK_A_STEP = 300_000
 USUAL_WORK = 10_000_000
 
 
 class Meter:
-    """Turns a solver's rounds into steps. How many there will be is not known, so `done` only nears 1."""
+    """Turns a solver's iterations into steps. How many there will be is not known, so `done` only nears 1."""
 
     def __init__(self) -> None:
         self.spent = 0

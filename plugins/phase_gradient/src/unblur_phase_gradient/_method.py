@@ -19,13 +19,13 @@ from unblur_phase_gradient._search import Quotient, best_quotient
 from unblur_phase_gradient._starts import exact_factors, settle
 from unblur_phase_gradient._supports import Supports
 
-# Every round transforms the whole object, so its size has a limit.
+# Every iteration transforms the whole object, so its size has a limit.
 LARGEST_SIDE = 768
-# The automatic number of rounds, unless they would come to more than this work, in pixels times rounds.
-MOST_ROUNDS = 1000
+# The automatic number of iterations, unless they would exceed this work, in pixels times iterations.
+MOST_ITERATIONS = 1000
 LOOP_WORK = 12_000_000
-# From a random start the loop needs a few hundred rounds; with fewer it starts from the search's result.
-FEWEST_ROUNDS_FROM_RANDOM = 300
+# From a random start the loop needs a few hundred iterations; with fewer it starts from the search's result.
+FEWEST_ITERATIONS_FROM_RANDOM = 300
 # So it does if the random start ends with more than this multiple of the search's error.
 ACCEPTED_ERROR = 1.05
 # Even with the true phase, the loop stalls from a few random starts in a hundred.
@@ -36,8 +36,8 @@ PEAK_MISFIT = 0.008
 
 UNSUITED = (
     "phase-gradient does not suit this image, which is returned unchanged: it needs a bright, sharp-edged "
-    "object that lies wholly in the frame, blur included, on a dark ground. For a crop of a larger scene, "
-    "use another method."
+    "object that lies wholly in the frame, blur included, on a dark background. For a crop of a larger "
+    "scene, use another method."
 )
 TOO_SOFT = (
     "phase-gradient does not suit this image, which is returned unchanged: the outline of what is bright "
@@ -49,7 +49,7 @@ NO_BLUR = (
 )
 UNEXPLAINED = (
     "The object and PSF that were found do not explain the image, and cannot be trusted. Check psf_size: "
-    "the method does not suit an image unless a whole, sharp-edged object lies on an even, dark ground."
+    "the method does not suit an image unless a whole, sharp-edged object lies on an even, dark background."
 )
 
 
@@ -60,7 +60,9 @@ class PhaseGradientOptions(unblur.Options):
         "over the PSF, which also allows for noise.",
     )
     num_iter: int | None = Field(
-        None, ge=1, description="The most rounds of the loop. Automatic: 1000, or fewer for a large object."
+        None,
+        ge=1,
+        description="The most iterations of the loop. Automatic: 1000, or fewer for a large object.",
     )
     descent: Literal["natural", "plain"] = Field(
         "natural", description="'plain' is the baseline: gradient descent with no phase step."
@@ -81,8 +83,10 @@ class PhaseGradient(unblur.Deconvolver):
     """Minimises ``|G - H F|**2`` over a non-negative object and PSF of finite support and known phase."""
 
     name = "phase-gradient"
-    summary = "Factors an object on a dark ground into its sharp image and the PSF"
-    suits = "A sharp-edged object that lies wholly in the frame on a dark ground: a planet, a bead, a cell"
+    summary = "Factors an object on a dark background into its sharp image and the PSF"
+    suits = (
+        "A sharp-edged object that lies wholly in the frame on a dark background: a planet, a bead, a cell"
+    )
     does_not_suit = "A crop of a larger scene, such as an ordinary photo; a PSF over 25 pixels wide"
     reference = (
         "Uchino, Suetake and Sakano, "
@@ -115,11 +119,11 @@ class PhaseGradient(unblur.Deconvolver):
         tolerance = max(NOISE_MISFIT * outline.noise, PEAK_MISFIT * problem.peak)
         return unblur.Estimate(
             psf=taps,
-            image=sharp + outline.ground,
+            image=sharp + outline.background,
             details={
                 "psf_extent": factors.psf.shape,
                 "support_pixels": int(problem.support.sum()),
-                "ground": outline.ground * observation.gain,
+                "ground": outline.background * observation.gain,
                 "misfit": factors.misfit * observation.gain,
             },
             notes=[UNEXPLAINED] if factors.misfit > tolerance else [],
@@ -148,13 +152,13 @@ def _final_psf(taps: Array, size: tuple[int, ...] | None, *, is_anchored: bool) 
     return centred(psf.with_shape(taps, size or roomy), spared=EXACT)
 
 
-def _rounds(options: PhaseGradientOptions, problem: Problem) -> int:
-    return options.num_iter or min(MOST_ROUNDS, LOOP_WORK // problem.blurred.size)
+def _iterations(options: PhaseGradientOptions, problem: Problem) -> int:
+    return options.num_iter or min(MOST_ITERATIONS, LOOP_WORK // problem.blurred.size)
 
 
-def _from_random_start(loop: Loop, rounds: int, rng: np.random.Generator, meter: Meter) -> Work[Factors]:
+def _from_random_start(loop: Loop, iterations: int, rng: np.random.Generator, meter: Meter) -> Work[Factors]:
     problem = loop.problem
-    return loop.run(problem.random_object(rng), problem.random_psf(rng), rounds, meter)
+    return loop.run(problem.random_object(rng), problem.random_psf(rng), iterations, meter)
 
 
 def _with_searched_phase(
@@ -164,14 +168,14 @@ def _with_searched_phase(
     rng: np.random.Generator,
     meter: Meter,
 ) -> Work[Factors]:
-    rounds = _rounds(options, problem)
+    iterations = _iterations(options, problem)
     loop = Loop(problem=problem, phase=np.angle(quotient.spectrum), smoothing=quotient.smoothing)
     searched = loop.factors(problem.project_object(quotient.image), quotient.psf)
-    if rounds >= FEWEST_ROUNDS_FROM_RANDOM:
-        factors = yield from _from_random_start(loop, rounds, rng, meter)
+    if iterations >= FEWEST_ITERATIONS_FROM_RANDOM:
+        factors = yield from _from_random_start(loop, iterations, rng, meter)
         if factors.error <= max(ACCEPTED_ERROR * searched.error, EXACT**2):
             return factors
-    return (yield from loop.run(searched.sharp, searched.psf, rounds, meter))
+    return (yield from loop.run(searched.sharp, searched.psf, iterations, meter))
 
 
 def _at_best_size(
@@ -209,14 +213,14 @@ def _without_search(
     meter: Meter,
 ) -> Work[Factors]:
     """The loop alone: with the caller's phase, with that of error reduction, or with none."""
-    rounds = _rounds(options, problem)
+    iterations = _iterations(options, problem)
     if phase is None and options.descent == "natural":
-        phase = yield from error_reduction(problem, rounds, rng, meter)
-    factors = yield from _from_random_start(Loop(problem=problem, phase=phase), rounds, rng, meter)
+        phase = yield from error_reduction(problem, iterations, rng, meter)
+    factors = yield from _from_random_start(Loop(problem=problem, phase=phase), iterations, rng, meter)
     if options.variant == "refined" and phase is not None and factors.error > EXACT:
         smoothing = (yield from best_quotient(problem, factors.psf, meter)).smoothing
         loop = Loop(problem=problem, phase=phase, smoothing=smoothing)
-        factors = yield from _from_random_start(loop, rounds, rng, meter)
+        factors = yield from _from_random_start(loop, iterations, rng, meter)
     return factors
 
 
@@ -244,7 +248,9 @@ def _checked_support(options: PhaseGradientOptions, shape: tuple[int, ...]) -> M
         return None
     support: Mask = _checked_array("support", options.support, shape) != 0
     if not support.any() or support.all():
-        raise unblur.UnblurError("`support` must be non-zero on the object and zero on the ground around it.")
+        raise unblur.UnblurError(
+            "`support` must be non-zero on the object and zero on the background around it."
+        )
     return support
 
 

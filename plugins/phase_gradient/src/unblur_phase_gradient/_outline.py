@@ -1,4 +1,4 @@
-"""Where the blurred object lies on its ground, and what that says of the sharp object and the PSF."""
+"""Where the blurred object lies on its background, and what that says of the sharp object and the PSF."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +9,13 @@ from scipy import ndimage
 from unblur.numerics import Array, Mask
 from unblur.numerics.noise import estimate_noise
 
-# Noise passes this many deviations at about three pixels in a million.
+# Noise passes this many standard deviations at about three pixels in a million.
 DETECTION = 4.5
 # Fewer bright pixels than this in one piece are such noise.
 SMALLEST_PIECE = 4
 # Rounding, as in a convolution by FFT, stays under this many units in the last place.
 ROUNDING = 16
-# A border is bare ground if it varies by no more than this multiple of the noise.
+# A border is bare background if it varies by no more than this multiple of the noise.
 FLAT = 1.5
 # Nor may its two outer lines differ by more than this many standard errors, as a dim object's ramp does.
 LEVEL = 6
@@ -56,16 +56,16 @@ def bounding_box(mask: Mask, margins: tuple[int, ...] = (0, 0)) -> tuple[slice, 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outline:
-    """The blurred object, set apart from its ground."""
+    """The blurred object, set apart from its background."""
 
-    ground: float
-    """The level of the ground; zero if none of it is in view."""
+    background: float
+    """The level of the background; zero if none of it is in view."""
     noise: float
-    """The ground's deviation; if none of it is in view, an upper bound."""
+    """The background's standard deviation; if none of it is in view, an upper bound."""
     is_noisy: bool
-    """Whether the ground shows more noise than rounding."""
+    """Whether the background shows more noise than rounding."""
     light: Array
-    """The image less the ground."""
+    """The image less the background."""
     lit: Mask
     """Where the light stands clear of the noise."""
     extent: tuple[slice, ...]
@@ -77,16 +77,16 @@ class Outline:
         roughness = estimate_noise(image)
         sides = _from_each_side(image)
         bare = [side[:2] for side in sides if _is_bare(side[:2], roughness, rounding)]
-        ground, noise = 0.0, min(roughness, *(float(side[0].std()) for side in sides))
+        background, noise = 0.0, min(roughness, *(float(side[0].std()) for side in sides))
         if bare:
             darkest = min(bare, key=np.mean)
-            ground, noise = float(darkest.mean()), float(darkest.std())
-        light = image - ground
+            background, noise = float(darkest.mean()), float(darkest.std())
+        light = image - background
         pieces, _ = ndimage.label(light > DETECTION * noise + rounding)
         lit = (np.bincount(pieces.ravel()) >= SMALLEST_PIECE)[pieces] & (pieces > 0)
         is_noisy = bool(bare) and noise > rounding
         extent = bounding_box(lit if is_noisy else light > rounding) if lit.any() else ()
-        return cls(ground=ground, noise=noise, is_noisy=is_noisy, light=light, lit=lit, extent=extent)
+        return cls(background=background, noise=noise, is_noisy=is_noisy, light=light, lit=lit, extent=extent)
 
     @cached_property
     def filled(self) -> Mask:
@@ -106,7 +106,7 @@ class Outline:
         return not (is_rounded and steps.min() > FINEST_STEP)
 
     def is_whole_object(self, psf_size: tuple[int, ...] | None) -> bool:
-        """Whether something is brighter than the ground, and fades before every border."""
+        """Whether something is brighter than the background, and fades before every border."""
         if not self.lit.any() or -self.light.min() > self.light.max():
             return False
         dim = DIM * self.light[self.lit].mean()

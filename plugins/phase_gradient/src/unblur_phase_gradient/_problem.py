@@ -24,7 +24,7 @@ class Problem:
     place: tuple[slice, ...]
     """The part of the frame that lies at the grid's start."""
     least_light: Array | float = 0.0
-    """Within the support, a pixel that is darker than this is ground too."""
+    """Within the support, a pixel that is darker than this is background too."""
 
     @classmethod
     def around(

@@ -51,9 +51,9 @@ class Quotient:
 
     @property
     def leak(self) -> float:
-        """The leak for each pixel of ground, as a share of the peak: a measure of the quotient's error."""
-        ground = max(int(np.count_nonzero(~self.problem.support)), 1)
-        return float(np.sqrt(self.leaked_energy / ground) / self.problem.peak)
+        """The leak for each pixel of background, as a share of the peak: the quotient's error."""
+        outside = max(int(np.count_nonzero(~self.problem.support)), 1)
+        return float(np.sqrt(self.leaked_energy / outside) / self.problem.peak)
 
     def improves_on(self, other: "Quotient") -> bool:
         return other.cost - self.cost > PROGRESS * other.leaked_energy

@@ -9,13 +9,13 @@ from unblur_phase_gradient._problem import EXACT, Problem
 from unblur_phase_gradient._search import Quotient, search
 from unblur_phase_gradient._supports import Supports
 
-# The most work of each of the two stages, in pixels times rounds.
+# The most work of each of the two stages, in pixels times iterations.
 STAGE_WORK = 25_000_000
 # A zero of the PSF's spectrum that falls beside a frequency of the grid makes a false minimum near the true
 # one. So each start has another margin of dark pixels, and every second one takes up the best PSF so far.
 MOST_SPARE_PIXELS = 44
-# The deviations of the bells that the second stage starts from, as shares of the window; the last is flat.
-BELL_WIDTHS = (0.19, 0.7, 0.13, 0.29)
+# The standard deviations of the Gaussians that the second stage starts from, as shares of the window.
+START_SIGMAS = (0.19, 0.7, 0.13, 0.29)
 # With fewer steps than this a start gets nowhere, so a large object has fewer starts instead.
 FEWEST_STEPS = 20
 
@@ -51,17 +51,17 @@ def exact_factors(supports: Supports, rng: np.random.Generator, meter: Meter) ->
 
 def _cleanest_outline(problem: Problem, rng: np.random.Generator, meter: Meter) -> Work[Quotient]:
     deadline = meter.spent + STAGE_WORK
-    work = max(STAGE_WORK // len(BELL_WIDTHS), FEWEST_STEPS * _step_work(problem))
+    work = max(STAGE_WORK // len(START_SIGMAS), FEWEST_STEPS * _step_work(problem))
     found = []
-    for width in BELL_WIDTHS:
-        found.append((yield from _run(problem, _bell(problem, width), work, rng, meter)))
+    for width in START_SIGMAS:
+        found.append((yield from _run(problem, _gaussian(problem, width), work, rng, meter)))
         if meter.spent >= deadline:
             break
     # The cost alone would favour a PSF that shrinks the object, however badly the two then fit the image.
     return min(found, key=lambda quotient: quotient.cost * quotient.misfit())
 
 
-def _bell(problem: Problem, width: float) -> Array:
+def _gaussian(problem: Problem, width: float) -> Array:
     down, across = (offset / n for offset, n in zip(problem.tap_offsets, problem.psf_shape, strict=True))
     return psf.normalise(np.exp(-(down**2 + across**2) / (2 * width**2)))
 

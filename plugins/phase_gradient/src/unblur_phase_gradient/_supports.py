@@ -23,8 +23,8 @@ STARTS_AT_OTHER_SIZES = 4
 RAMP_ERROR = 2
 # The faintest taps hide in the noise, so the PSF may be this much wider than the outline's ramps.
 FAINT_TAPS = 4
-# Near the outline, a pixel with less than this share of the brightness around it is taken for ground.
-GROUND_SHARE = 0.35
+# Near the outline, a pixel with less than this share of the brightness around it is taken for background.
+BACKGROUND_SHARE = 0.35
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,4 +104,4 @@ class Supports:
         problem = Problem.around(self.outline.light, self.outline.filled, size)
         core = ndimage.minimum_filter(problem.support, [(n | 1) + 2 for n in size], mode="constant")
         brightness = ndimage.maximum_filter(problem.blurred, size).clip(0)
-        return replace(problem, least_light=GROUND_SHARE * brightness * ~core)
+        return replace(problem, least_light=BACKGROUND_SHARE * brightness * ~core)

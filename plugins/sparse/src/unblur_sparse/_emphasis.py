@@ -1,4 +1,4 @@
-"""Which pixels and which frequencies to believe when fitting a PSF."""
+"""Which pixels and which frequencies to trust when fitting a PSF."""
 
 from collections.abc import Sequence
 

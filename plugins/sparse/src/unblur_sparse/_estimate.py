@@ -4,10 +4,10 @@ import numpy as np
 
 import unblur
 from unblur.numerics.psf import identity, normalise, recentre, rescale, with_shape
+from unblur_sparse._diagnostics import disagreement, has_edges, steepness
 from unblur_sparse._pyramid import RATIO, Pyramid
 from unblur_sparse._search import polish, search
 from unblur_sparse._stages import NIGHT_KINDS
-from unblur_sparse._verdict import disagreement, has_edges, steepness
 from unblur_sparse._windows import radius, trimmed
 
 # A PSF of the first root mean square radius is no blur, nor one of the second if edges are this steep.
@@ -18,7 +18,7 @@ _PATTERN_STEEPNESS, _PATTERN_DISAGREEMENT = 0.42, 0.12
 _DISAGREEMENTS, _ERRORS = (0.0, 0.09, 0.2, 0.34), (0.03, 0.07, 0.2, 0.7)
 # From the first error on the user is told. A night scene's is never less than the second.
 _DOUBTFUL, _AT_NIGHT = 0.3, 0.4
-# On a large image the restorer takes most of the time, and its last rounds add least.
+# On a large image the restorer takes most of the time, and its last iterations add least.
 _MANY_VALUES, _BRISK = 1_500_000, {"patch_rounds": 2}
 
 _NO_EDGES = "The image shows no edges, so no PSF could be trusted. It is returned unchanged."

@@ -9,46 +9,46 @@ import unblur
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import normalise
 from unblur.progress import Work
-from unblur_sparse._belief import Belief
+from unblur_sparse._posterior import Posterior
 from unblur_sparse._pyramid import View
-from unblur_sparse._stages import JUDGE, Stage
+from unblur_sparse._stages import SCORING, Stage
 from unblur_sparse._windows import pruned, spectrum_of
 
 # Neither the scene nor the PSF is solved for to the end, as the other is about to change.
-_SCENE_ROUNDS, _PSF_ROUNDS = 2, 10
+_SCENE_ITERATIONS, _PSF_ITERATIONS = 2, 10
 # With the stages' step lengths, this is a little short of where the steps start to swing.
 _MOMENTUM = 0.6
 
 
 def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Work[Array]:
     """Lower the free energy from `psf` on, within its window."""
-    belief = _settled(view, psf, stage, psf.shape, _SCENE_ROUNDS)
+    posterior = _settled(view, psf, stage, psf.shape, _SCENE_ITERATIONS)
     ahead = psf
-    for turn, tolerance in enumerate(np.geomspace(*stage.tolerances, stage.steps)):
-        belief.update(ahead, tolerance, _SCENE_ROUNDS)
-        slope, curvature = belief.derivatives(psf.shape)
+    for iteration, tolerance in enumerate(np.geomspace(*stage.tolerances, stage.steps)):
+        posterior.update(ahead, tolerance, _SCENE_ITERATIONS)
+        slope, curvature = posterior.derivatives(psf.shape)
         # One tap's standard error is 1 / sqrt(curvature).
-        slope += stage.toll * np.sqrt(abs(curvature.max())) * _isolation(ahead, stage.faint)
+        slope += stage.isolation_penalty * np.sqrt(abs(curvature.max())) * _isolation(ahead, stage.faint)
         last, psf = psf, _newton_step(ahead, slope, curvature / stage.step_length)
-        ahead = normalise(psf + _MOMENTUM * (psf - last)) if turn else psf
-        if turn % 2:
-            belief.fill_unknown()
-        yield unblur.Step(done=done, cost=belief.misfit(), psf=psf)
+        ahead = normalise(psf + _MOMENTUM * (psf - last)) if iteration else psf
+        if iteration % 2:
+            posterior.fill_unknown()
+        yield unblur.Step(done=done, cost=posterior.misfit(), psf=psf)
     return pruned(psf)
 
 
-def free_energy(view: View, psf: Array, window: Sequence[int], judge: Stage = JUDGE) -> float:
+def free_energy(view: View, psf: Array, window: Sequence[int], scoring: Stage = SCORING) -> float:
     """The score of a PSF, which needs no truth. It compares PSFs on the same view and window."""
-    return _settled(view, psf, judge, window, judge.steps).energy()
+    return _settled(view, psf, scoring, window, scoring.steps).energy()
 
 
-def _settled(view: View, psf: Array, stage: Stage, window: Sequence[int], rounds: int) -> Belief:
-    belief = Belief(view, psf, stage, window)
-    for turn in range(rounds):
-        belief.update(psf, stage.tolerances[0], 1)
-        if turn % 2:
-            belief.fill_unknown()
-    return belief
+def _settled(view: View, psf: Array, stage: Stage, window: Sequence[int], iterations: int) -> Posterior:
+    posterior = Posterior(view, psf, stage, window)
+    for iteration in range(iterations):
+        posterior.update(psf, stage.tolerances[0], 1)
+        if iteration % 2:
+            posterior.fill_unknown()
+    return posterior
 
 
 def _isolation(psf: Array, faint: float) -> Array:
@@ -66,9 +66,9 @@ def _newton_step(psf: Array, slope: Array, curvature: Array) -> Array:
         return psf
     gain, slope = gain / steepest, slope / steepest
     ahead = current = np.maximum(psf - slope, 0)
-    for turn in range(1, _PSF_ROUNDS):
+    for iteration in range(1, _PSF_ITERATIONS):
         change = fft.fft(fft.rfft(ahead - psf, grid[1]), grid[0], axis=0)
         bend = fft.irfft(fft.ifft(change * gain, axis=0)[:height], grid[1])[:, :width]
         last, current = current, np.maximum(ahead - slope - bend, 0)
-        ahead = current + turn / (turn + 3) * (current - last)
+        ahead = current + iteration / (iteration + 3) * (current - last)
     return normalise(current)

@@ -11,18 +11,18 @@ _ONE, _TINY = np.float32(1), np.float32(1e-7)
 
 
 @_fused
-def pull_on_gradients(
-    scene: Array, duals: Array, trusted: Array, variance: float, share: float, coupling: float
+def gradient_prior_step(
+    scene: Array, duals: Array, trusted: Array, variance: float, share: float, rho: float
 ) -> tuple[Array, float]:
     """One ADMM step on ``share / 2 * log(|gradient|**2 + variance)``. It updates `duals`.
 
-    Returns the prior's pull on the scene, and the sum of the trusted pixels' weights.
+    Returns the prior's term in the scene's update, and the sum of the trusted pixels' weights.
     """
     height, width = scene.shape
-    pull, totals = np.empty_like(scene), np.zeros_like(scene[0])
+    prior_term, totals = np.empty_like(scene), np.zeros_like(scene[0])
     above, down, right, weights = totals.copy(), totals.copy(), totals.copy(), totals.copy()
     for row in range(height):
-        line, below, trust, out = scene[row], scene[(row + 1) % height], trusted[row], pull[row]
+        line, below, trust, out = scene[row], scene[(row + 1) % height], trusted[row], prior_term[row]
         for column in range(width - 1):
             right[column] = line[column + 1] - line[column]
         right[-1] = line[0] - line[-1]
@@ -30,60 +30,62 @@ def pull_on_gradients(
             down[column] = below[column] - line[column]
             weights[column] = share / (down[column] * down[column] + right[column] * right[column] + variance)
             totals[column] += weights[column] * trust[column]
-        _shrink(down, weights, coupling, duals[0, row])
-        _shrink(right, weights, coupling, duals[1, row])
+        _shrink(down, weights, rho, duals[0, row])
+        _shrink(right, weights, rho, duals[1, row])
         out[0] = above[0] - down[0] + right[-1] - right[0]
         for column in range(width - 1):
             out[column + 1] = above[column + 1] - down[column + 1] + right[column] - right[column + 1]
         above, down = down, above
-    pull[0] += above
-    return pull, totals.sum()
+    prior_term[0] += above
+    return prior_term, totals.sum()
 
 
 @_fused
-def pull_on_ink(
-    scene: Array, duals: Array, trusted: Array, variance: float, share: float, coupling: float
+def ink_prior_step(
+    scene: Array, duals: Array, trusted: Array, variance: float, share: float, rho: float
 ) -> tuple[Array, float]:
-    """The same step on ``share / 2 * log(scene**2 + variance)``, with more weight below the ground."""
-    pull, totals, weights = scene.copy(), np.zeros_like(scene[0]), np.zeros_like(scene[0])
+    """The same step on ``share / 2 * log(scene**2 + variance)``, with more weight below the background."""
+    prior_term, totals, weights = scene.copy(), np.zeros_like(scene[0]), np.zeros_like(scene[0])
     for row in range(len(scene)):
-        line, trust = pull[row], trusted[row]
+        line, trust = prior_term[row], trusted[row]
         for column in range(len(line)):
             weight = share / (line[column] * line[column] + variance)
             totals[column] += weight * trust[column]
             weights[column] = weight + share / variance if line[column] < 0 else weight
-        _shrink(line, weights, coupling, duals[row])
-    return pull, totals.sum()
+        _shrink(line, weights, rho, duals[row])
+    return prior_term, totals.sum()
 
 
 @_fused
-def _shrink(values: Array, weights: Array, coupling: float, duals: Array) -> None:
-    """The proximal and dual steps for one row. `values` becomes the pull."""
+def _shrink(values: Array, weights: Array, rho: float, duals: Array) -> None:
+    """The proximal and dual steps for one row. `values` becomes the prior's term."""
     for column in range(len(values)):
-        pull = values[column] * coupling + duals[column]
-        cut = pull * weights[column] / (weights[column] + coupling)
-        duals[column], values[column] = cut, pull - cut - cut
+        target = values[column] * rho + duals[column]
+        cut = target * weights[column] / (weights[column] + rho)
+        duals[column], values[column] = cut, target - cut - cut
 
 
 @_fused
 def wiener_terms(transfer: Array, blurred: Array, precision: Array, prior: Array) -> tuple[Array, Array]:
-    """The scene's spectrum without any pull, and its variance at each frequency."""
+    """The scene's spectrum without the prior's term, and its variance at each frequency."""
     base, variance = np.empty_like(transfer), np.empty_like(prior)
     for row in range(prior.shape[0]):
         for column in range(prior.shape[1]):
-            gain, sure = transfer[row, column], precision[row, column]
-            variance[row, column] = spread = _ONE / (_power(gain) * sure + prior[row, column])
-            base[row, column] = _scaled(gain.conjugate() * blurred[row, column], spread * sure)
+            gain, data_weight = transfer[row, column], precision[row, column]
+            variance[row, column] = uncertainty = _ONE / (_power(gain) * data_weight + prior[row, column])
+            base[row, column] = _scaled(gain.conjugate() * blurred[row, column], uncertainty * data_weight)
     return base, variance
 
 
 @_fused
-def pulled(base: Array, variance: Array, pull: Array) -> Array:
-    """``base + variance * pull``, written over `pull`."""
+def with_prior(base: Array, variance: Array, prior_term: Array) -> Array:
+    """``base + variance * prior_term``, written over `prior_term`."""
     for row in range(base.shape[0]):
         for column in range(base.shape[1]):
-            pull[row, column] = base[row, column] + _scaled(pull[row, column], variance[row, column])
-    return pull
+            prior_term[row, column] = base[row, column] + _scaled(
+                prior_term[row, column], variance[row, column]
+            )
+    return prior_term
 
 
 @_fused
@@ -123,15 +125,21 @@ def slope_and_curvature(
     slope, curvature = np.empty_like(transfer), np.empty_like(transfer)
     for row in range(variance.shape[0]):
         for column in range(variance.shape[1]):
-            gain, sure, spread = transfer[row, column], precision[row, column], variance[row, column]
-            unseen = max(_ONE - _power(gain) * sure * spread, _TINY)
+            gain, data_weight, uncertainty = (
+                transfer[row, column],
+                precision[row, column],
+                variance[row, column],
+            )
+            unseen = max(_ONE - _power(gain) * data_weight * uncertainty, _TINY)
             fit = misfit[row, column] * scene[row, column].conjugate()
-            swell = count * spread * (_ONE - inflation * unseen)
-            turn = (fit * gain.conjugate()).imag * spread * sure * phase_boost
+            modulus_step = count * uncertainty * (_ONE - inflation * unseen)
+            phase_step = (fit * gain.conjugate()).imag * uncertainty * data_weight * phase_boost
             soft = softness[row, column]
-            weight = sure * soft * emphasis[row, column]
-            slope[row, column] = _scaled(fit + gain * np.complex64(complex(swell, turn)), weight)
-            curvature[row, column] = (_power(scene[row, column]) + count * spread) * unseen * weight * soft
+            weight = data_weight * soft * emphasis[row, column]
+            slope[row, column] = _scaled(fit + gain * np.complex64(complex(modulus_step, phase_step)), weight)
+            curvature[row, column] = (
+                (_power(scene[row, column]) + count * uncertainty) * unseen * weight * soft
+            )
     return slope, curvature
 
 

@@ -12,7 +12,7 @@ from unblur.numerics import Array, Mask
 from unblur.numerics.highlights import clip_level
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.regions import busiest_regions
-from unblur_sparse._ground import ink_of
+from unblur_sparse._background import ink_of
 from unblur_sparse._stages import Kind
 
 RATIO = math.sqrt(2)
@@ -20,12 +20,12 @@ RATIO = math.sqrt(2)
 _UNKNOWN_SHARE = 0.2
 # At night the mean tone is under this, and this share of the edges' power is next to lights this bright.
 _NIGHT_TONE, _LIGHTS_SHARE, _LIGHT = 0.27, 0.3, 0.9
-# A poster has no one ground, but this share of it is in a few of so many tones.
+# A poster has no one background, but this share of it is in a few of so many tones.
 _POSTER_SHARE, _POSTER_TONES, _TONES = 0.3, 3, 200
 # Green stands for a page if it has this share of the grey's contrast.
 _GREEN_SHARE = 0.8
-# The side to which a picture is thinned to judge that.
-_GLANCE_SIDE = 400
+# The side to which a picture is subsampled to judge that.
+_SUBSAMPLED_SIDE = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class View:
     image: Array
     unknown: Mask | None
     noise: float
-    has_ground: bool
+    has_background: bool
     unit: float
     """That gradient, as a share of the whole image's range."""
 
@@ -57,11 +57,14 @@ class Pyramid:
         if self.kind == "photo" and (ink is not None or _has_few_tones(grey)):
             self.kind = "page"
             # Screens and lenses set the colours of a stroke a little apart, so their mean is softer.
-            if len(planes) == 3 and _glance(planes[1]).std() > _GREEN_SHARE * _glance(observation.grey).std():
+            if (
+                len(planes) == 3
+                and _subsampled(planes[1]).std() > _GREEN_SHARE * _subsampled(observation.grey).std()
+            ):
                 grey = _stretched(planes[1])
                 ink = ink_of(grey)
         self.noise = estimate_noise(grey)
-        self._has_ground = ink is not None
+        self._has_background = ink is not None
         self._images = {0: grey - grey.mean() if ink is None else ink}
         self._unknown = {0: unknown * np.uint8(255)} if unknown.any() else {}
 
@@ -87,7 +90,9 @@ class Pyramid:
             unknown = self._shrunk(self._unknown, level)[region] > 255 * _UNKNOWN_SHARE
         unit = math.sqrt(_gradient_power(image).mean()) or 1.0
         noise = self.noise / RATIO**level / unit
-        return View(image=image / unit, unknown=unknown, noise=noise, has_ground=self._has_ground, unit=unit)
+        return View(
+            image=image / unit, unknown=unknown, noise=noise, has_background=self._has_background, unit=unit
+        )
 
     def _shrunk(self, levels: dict[int, Array], level: int) -> Array:
         if level not in levels:
@@ -103,8 +108,8 @@ def _stretched(image: Array) -> Array:
     return np.asarray((image - image.min()) / (np.ptp(image) or 1), np.float32)
 
 
-def _glance(image: Array) -> Array:
-    stride = max(min(image.shape[-2:]) // _GLANCE_SIDE, 1)
+def _subsampled(image: Array) -> Array:
+    stride = max(min(image.shape[-2:]) // _SUBSAMPLED_SIDE, 1)
     return image[..., ::stride, ::stride]
 
 
@@ -113,12 +118,12 @@ def _gradient_power(image: Array) -> Array:
 
 
 def _has_few_tones(grey: Array) -> bool:
-    counts = np.sort(np.histogram(_glance(grey), _TONES)[0])
+    counts = np.sort(np.histogram(_subsampled(grey), _TONES)[0])
     return bool(counts[-_POSTER_TONES:].sum() > _POSTER_SHARE * counts.sum())
 
 
 def _is_night(planes: Array, grey: Array) -> bool:
-    grey, brightest = _glance(grey), _glance(planes).max(axis=0)
+    grey, brightest = _subsampled(grey), _subsampled(planes).max(axis=0)
     if grey.mean() > _NIGHT_TONE:
         return False
     lit = ndimage.maximum_filter(brightest > brightest.min() + _LIGHT * np.ptp(brightest), 7)

@@ -20,20 +20,20 @@ class Stage:
     coarse_misfit: float = 0.0
     """Below this `gradient_power` the tolerance grows like a scene's spectrum, as a PSF's error does."""
     debias: float = 0.0
-    """How far to undo the thickening of the PSF that comes of tolerating more noise than there is."""
+    """How far to undo the thickening of the PSF that is caused by tolerating more noise than there is."""
     variance: float = 0.7
     """The share of the scene's variance that the prior sees. Less gives a sparser scene, a thinner PSF."""
-    spread: float = 1.3
+    variance_weight: float = 1.3
     """The weight of the scene's variance in the PSF's step, which keeps the PSF from shrinking to a point."""
     first_weight: float = 10.0
     """The prior's weight at the start, as a multiple of that of a Gaussian scene."""
     ink: float = 0.6
-    """On an even ground, the share of the prior that is on the ink rather than on gradients."""
+    """On an even background, the share of the prior that is on the ink rather than on gradients."""
     softness: float = 0.0
     """How much more coarse than fine detail a sharp scene has, beyond that of perfect steps."""
     low_cut: float = 0.1
     """Frequencies below this `gradient_power` count for less: they show the scene's layout, not the blur."""
-    toll: float = 3.0
+    isolation_penalty: float = 3.0
     """What an isolated tap must gain to stay, in standard errors."""
     faint: float = 0.15
     """A tap is isolated if its surroundings are under this share of the usual."""
@@ -48,9 +48,9 @@ class Stage:
 _PHOTO = Stage()
 _PAGE = Stage(low_cut=0.5)
 # Clipping and the camera's tone curve bend the trails of lights, and a strict fit would call them sharp.
-_NIGHT = Stage(step_length=0.8, tolerances=(1.8, 1.1), variance=0.9, spread=1.6, low_cut=0.3)
+_NIGHT = Stage(step_length=0.8, tolerances=(1.8, 1.1), variance=0.9, variance_weight=1.6, low_cut=0.3)
 _LIGHTS = replace(_NIGHT, tolerances=(1.2, 0.7))
-_FINE = Stage(steps=12, step_length=0.7, spread=1, ink=0.3, faint=0.08, margin=(1.5, 0.1))
+_FINE = Stage(steps=12, step_length=0.7, variance_weight=1, ink=0.3, faint=0.08, margin=(1.5, 0.1))
 
 SEARCH: dict[Kind, Stage] = {"photo": _PHOTO, "page": _PAGE, "night": _NIGHT, "lights": _LIGHTS}
 POLISH: dict[Kind, Stage] = {
@@ -60,5 +60,5 @@ POLISH: dict[Kind, Stage] = {
     "lights": replace(_LIGHTS, steps=6, tolerances=(0.7, 0.6), margin=_FINE.margin),
 }
 # With the whole variance, the energy is a true bound and can be compared between PSFs.
-JUDGE = Stage(steps=10, tolerances=(0.15, 0.15), variance=1, first_weight=3)
-CRISP_JUDGE = replace(JUDGE, tolerances=(0.09, 0.09), ink=0.3)
+SCORING = Stage(steps=10, tolerances=(0.15, 0.15), variance=1, first_weight=3)
+CRISP_SCORING = replace(SCORING, tolerances=(0.09, 0.09), ink=0.3)

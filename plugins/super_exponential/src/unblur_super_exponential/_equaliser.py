@@ -39,7 +39,7 @@ class Equaliser:
         taps = np.fft.fftshift(fourier.inverse(inverse_filter, self.filter_grid)).astype(np.float32)
         filtered = self.spectrum * fourier.transfer_function(taps, self.grid)
         restored = borders.crop(fourier.inverse(filtered, self.grid), self.shape)
-        # The root in eq. 29 is the deviation of the filter's output.
+        # The root in eq. 29 is the standard deviation of the filter's output.
         return np.asarray(restored / (restored.std() or 1))
 
     @cached_property

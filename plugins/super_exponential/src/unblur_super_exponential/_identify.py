@@ -13,8 +13,8 @@ from unblur_super_exponential._equaliser import Equaliser
 
 # Whitening spreads the PSF by a few pixels, which its phase needs.
 PHASE_MARGIN = 4
-# The paper's number of rounds.
-ROUNDS = 8
+# The paper's number of iterations.
+ITERATIONS = 8
 # A phase that beats zero phase by fewer standard errors than this was fitted to chance.
 PLAUSIBLE = 2.5
 
@@ -24,7 +24,7 @@ class Phase:
     """The phase of the blur's transfer function, at unit magnitude."""
 
     values: Array
-    lead: float
+    victory_margin: float
     """By how many standard errors its restoration has more skew or kurtosis than that at zero phase."""
 
 
@@ -48,31 +48,31 @@ class Iteration:
 
     def find_psf(self) -> Work[Array]:
         """As printed: the cross-cumulant itself is the PSF."""
-        restored, rounds = self.equaliser.unfiltered(), self.num_iter or ROUNDS
-        for number in range(1, rounds + 1):
+        restored, iterations = self.equaliser.unfiltered(), self.num_iter or ITERATIONS
+        for number in range(1, iterations + 1):
             taps = psf.normalise(self._blur(restored, self.shape))
             restored = self.equaliser.restore(fourier.transfer_function(taps, self.equaliser.filter_grid))
-            yield self._step(number / rounds, taps)
+            yield self._step(number / iterations, taps)
         return taps
 
     def find_phase(self) -> Work[Phase]:
         """Refined: the cross-cumulant gives only the phase.
 
-        Taps of equal height hold the iteration back, so a phase that shows promise gets twice the rounds.
+        Taps of equal height hold the iteration back, so a phase that shows promise gets twice the iterations.
         """
         starts = self.equaliser.unfiltered(), self.equaliser.at_zero_phase
         blurred, plain = map(self._contrast, starts)
         # A start that is nearly Gaussian gives the iteration nothing to hold on to.
         restored = starts[significance(blurred) < min(SIGNIFICANT, significance(plain))]
-        rounds = self.num_iter or 2 * ROUNDS
-        for number in range(1, rounds + 1):
+        iterations = self.num_iter or 2 * ITERATIONS
+        for number in range(1, iterations + 1):
             taps = self._blur(restored, tuple(side + PHASE_MARGIN for side in self.shape))
             values = _taps.phase_of(taps, self.equaliser.filter_grid)
             restored = self.equaliser.restore_with_phase(values)
-            yield self._step(number / rounds, taps)
-            if number in (self.num_iter or ROUNDS, rounds):
-                phase = Phase(values=values, lead=significance(self._contrast(restored) - plain))
-                if phase.lead < PLAUSIBLE:
+            yield self._step(number / iterations, taps)
+            if number in (self.num_iter or ITERATIONS, iterations):
+                phase = Phase(values=values, victory_margin=significance(self._contrast(restored) - plain))
+                if phase.victory_margin < PLAUSIBLE:
                     break
         return phase
 

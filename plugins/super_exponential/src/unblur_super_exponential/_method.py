@@ -38,7 +38,7 @@ class SuperExponentialOptions(unblur.Options):
         None,
         ge=1,
         le=1000,
-        description="Rounds of the iteration. Automatic: 8, and for 'refined' 8 more if they find a phase.",
+        description="The number of iterations. Automatic: 8, and for 'refined' 8 more if they find a phase.",
     )
     whiten: bool | None = Field(
         None,
@@ -139,10 +139,10 @@ def _standardised_region(grey: Array) -> Array:
 def _best_psf(magnitudes: list[Array], phase: Phase, shape: tuple[int, ...]) -> tuple[Array, float, bool]:
     """The PSF, its misfit, and whether its phase was left at zero."""
     modelled, as_white = magnitudes[0], magnitudes[-1]
-    is_sure = phase.lead > SIGNIFICANT
+    is_sure = phase.victory_margin > SIGNIFICANT
     # A correlated scene has a phase of its own, so a weak one counts only where whitening changed little.
     agreement = np.vdot(modelled, as_white) / (np.linalg.norm(modelled) * np.linalg.norm(as_white) or 1)
-    if is_sure or (phase.lead > PLAUSIBLE and agreement > AGREEMENT):
+    if is_sure or (phase.victory_margin > PLAUSIBLE and agreement > AGREEMENT):
         # A scene model that took part of the blur shows as negative taps; the scene is then taken as white.
         fit, white_fit = (_taps.from_transfer_function(m * phase.values, shape) for m in (modelled, as_white))
         taps, misfit = white_fit if white_fit[1] < max(CLEAN_MISFIT, fit[1]) else fit

@@ -15,8 +15,8 @@ SPECTRUM_SIDE = 96
 SPECTRUM_SIDES_A_PSF = 4
 # The spread between blocks measures significance, which needs at least this many along each axis.
 FEWEST_BLOCKS = 6
-# A guessed PSF holds this many deviations on each side, and leaves room for a blur that is not smooth.
-GUESSED_DEVIATIONS = 3.5
+# A guessed PSF holds this many standard deviations on each side, with room for a blur that is not smooth.
+GUESSED_SIGMAS = 3.5
 SMALLEST_GUESS = 15
 
 
@@ -27,8 +27,8 @@ def _largest_psf(image_shape: tuple[int, ...]) -> int:
 def guess_psf_size(image: Array) -> tuple[int, ...]:
     """A window for the Gaussian that best explains the image's spectrum."""
     power = power_spectrum(image, min(2 * SPECTRUM_SIDE, min(image.shape) // 2))
-    deviation = math.sqrt(fit_spectrum(power, noise_level(image, power)).widest_variance)
-    side = max(2 * math.ceil(GUESSED_DEVIATIONS * deviation) + 1, SMALLEST_GUESS)
+    sigma = math.sqrt(fit_spectrum(power, noise_level(image, power)).widest_variance)
+    side = max(2 * math.ceil(GUESSED_SIGMAS * sigma) + 1, SMALLEST_GUESS)
     return (min(side, (_largest_psf(image.shape) - 1) | 1),) * 2
 
 

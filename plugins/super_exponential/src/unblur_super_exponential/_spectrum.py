@@ -47,7 +47,7 @@ def power_spectrum(image: Array, side: int) -> Array:
 
 
 def noise_level(image: Array, power: Array) -> float:
-    """The deviation of the white noise, Gaussian or Poisson. It is never zero."""
+    """The standard deviation of the white noise, Gaussian or Poisson. It is never zero."""
     floor = np.sqrt(np.percentile(ndimage.uniform_filter(power, 3), FLOOR_PERCENTILE).clip(0))
     # Under a blur that passes fine detail, that detail would count as noise but for the floor.
     return max(min(estimate_noise(image), FLOOR_ALLOWANCE * float(floor)), float(np.finfo(image.dtype).eps))

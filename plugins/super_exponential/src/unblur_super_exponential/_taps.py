@@ -7,7 +7,7 @@ from unblur.numerics import Array, fourier, psf
 
 # Windows that hold this share of the best one's energy are as good as it; the most central is taken.
 WINDOW_TIE = 0.98
-# Taps under this many deviations of the estimate's noise, or this share of the peak, are dropped.
+# Taps under this many standard deviations of the estimate's noise, or this share of the peak, are dropped.
 NOISE_CUT = 2.0
 PEAK_CUT = 0.01
 # So are islands with under this share of the main one's mass.

@@ -32,13 +32,13 @@ _GUESS_NOISE = 1e-2
 # Rounding creeps while most decisions are wrong; momentum makes it some six times as fast.
 _MOMENTUM = 0.85
 # Refits from a start, and from a filter that has already found the levels.
-_SEARCH_ROUNDS, _SETTLE_ROUNDS = 40, 20
+_SEARCH_ITERATIONS, _SETTLE_ITERATIONS = 40, 20
 # Blur makes greys between the levels, so the histogram only ranks their numbers. So many are tried,
 # but none that is larger than one that has reached this clarity.
-_COUNTS_TRIED, _BEYOND_DOUBT = 3, 0.97
+_COUNTS_TRIED, _DECISIVE_CLARITY = 3, 0.97
 # The mean of two neighbours is as clear as the pattern itself, on nearly twice the levels. Fewer win.
 _COST_OF_DOUBLING = 0.05
-# A fit has settled when a round moves its output by less than this, in level units.
+# A fit has settled when an iteration moves its output by less than this, in level units.
 _SETTLED = 2e-4
 # The delays that one refinement may add, none first. One must cut the error to this part to be taken.
 _DELAYS, _WORTH_DELAYING = np.array(list(itertools.product((0, -1, 1, -2, 2), repeat=2))), 0.9
@@ -145,18 +145,20 @@ class Patches:
         flatness = 1 / (activity + _FLAT_VARIANCE / MOST_LEVELS_FOUND**2)
         fits: list[Fit] = []
         for each in [count] if count else likely_counts(first, flatness)[:_COUNTS_TRIED]:
-            if any(fit.clarity > _BEYOND_DOUBT and fit.count < each for fit in fits):
+            if any(fit.clarity > _DECISIVE_CLARITY and fit.count < each for fit in fits):
                 continue
             units = Levels.find(first, each, flatness).to_units(first)
-            calm = (activity * variance(each) + _FLAT_VARIANCE) ** -2
+            flat_weights = (activity * variance(each) + _FLAT_VARIANCE) ** -2
             fits.append(
-                self._settle(self._follow(units, _towards_levels(each), _SEARCH_ROUNDS, calm)[0], each)
+                self._settle(
+                    self._follow(units, _towards_levels(each), _SEARCH_ITERATIONS, flat_weights)[0], each
+                )
             )
         by_flats = max(fits, key=lambda fit: fit.clarity - _COST_OF_DOUBLING * np.log2(fit.count))
         if by_flats.is_clear:
             return by_flats
         # Where nothing is flat the pixels are nearly independent, and the dispersion has the right minimum.
-        output, *_ = self._follow(_standard(first), _towards_modulus, _SEARCH_ROUNDS)
+        output, *_ = self._follow(_standard(first), _towards_modulus, _SEARCH_ITERATIONS)
         levels = Levels.find(output, count)
         return max(by_flats, self._settle(levels.to_units(output), levels.count), key=lambda fit: fit.clarity)
 
@@ -179,7 +181,7 @@ class Patches:
 
     def _settle(self, output: Array, count: int) -> Fit:
         levels = Levels(count)
-        output, taps, bias = self._follow(output, levels.round, _SETTLE_ROUNDS)
+        output, taps, bias = self._follow(output, levels.round, _SETTLE_ITERATIONS)
         return Fit(taps.reshape(self.shape), bias, count, levels.clarity(output), levels.error(output))
 
     def _solver(self, weights: Array | None = None) -> _Solver:
@@ -201,19 +203,19 @@ class Patches:
         return solve
 
     def _follow(
-        self, output: Array, aim: Callable[[Array], Array], rounds: int, weights: Array | None = None
+        self, output: Array, aim: Callable[[Array], Array], iterations: int, weights: Array | None = None
     ) -> tuple[Array, Array, float]:
         """Refit the filter to ``aim(output)`` over and over, with momentum that restarts if it misleads."""
-        solve, movement = self._solver(weights), np.zeros_like(output)
-        for _ in range(rounds):
-            ahead = output + _MOMENTUM * movement
+        solve, velocity = self._solver(weights), np.zeros_like(output)
+        for _ in range(iterations):
+            ahead = output + _MOMENTUM * velocity
             taps, bias = solve(aim(ahead))
             fitted = self.rows @ taps + bias
-            movement, output = fitted - output, fitted
-            if movement @ movement < _SETTLED**2 * len(output):
+            velocity, output = fitted - output, fitted
+            if velocity @ velocity < _SETTLED**2 * len(output):
                 break
-            if (movement if weights is None else weights * movement) @ (fitted - ahead) < 0:
-                movement[:] = 0
+            if (velocity if weights is None else weights * velocity) @ (fitted - ahead) < 0:
+                velocity[:] = 0
         return output, taps, float(bias)
 
 

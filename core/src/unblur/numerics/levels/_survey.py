@@ -1,4 +1,4 @@
-"""The part of an image that a filter is learnt from, and the verdict on the result there."""
+"""The part of an image that a filter is learnt from, and the checks of the result there."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
 from unblur_gcd._shape import Shape
 
-# A misfit this many times the visible noise, and this fraction of the frames' deviation, is not noise.
+# A misfit this many times the visible noise, and this share of the frames' standard deviation, is not noise.
 _MISFIT_OVER_NOISE = 3.0
 _VISIBLE_MISFIT = 0.005
 # Real captures with even blurs leave up to 0.02, and hand-held photos 0.06.
@@ -20,7 +20,7 @@ _BLURRED_SLOPE = 2.1
 # A blur leaves the two outermost lines at most half as bright, on average, as those a little way in.
 _FADED = 0.7
 _DEPTH = 5
-# A border darker than this fraction of the scene says nothing; a ground must be darker than that.
+# A border darker than this fraction of the scene says nothing; a background must be darker than that.
 _DARK = 0.1
 
 
@@ -68,8 +68,8 @@ def _has_faded_edges(scene: Array, psf_shape: Shape) -> bool | None:
     verdicts = []
     for axis, taps in enumerate(psf_shape):
         profile = np.abs(scene.mean(axis=1 - axis))
-        inside, ground = np.split(np.roll(profile, -(taps // 2)), [len(profile) - taps + 1])
+        inside, background = np.split(np.roll(profile, -(taps // 2)), [len(profile) - taps + 1])
         levels = np.array([inside[:_DEPTH].max(), inside[-_DEPTH:].max()])
-        if ground.size and levels.min() > _DARK * profile.mean() > ground.mean():
+        if background.size and levels.min() > _DARK * profile.mean() > background.mean():
             verdicts.append(np.mean(inside[[0, -1]] / levels) < _FADED)
     return any(verdicts) if verdicts else None

@@ -1,4 +1,4 @@
-"""Recognising a page, or any picture that is sparse marks on an even ground."""
+"""Recognising a page, or any picture that is sparse marks on an even background."""
 
 import math
 
@@ -8,23 +8,23 @@ from scipy import ndimage
 
 from unblur.numerics import Array
 
-# The ground is fitted to about this many pixels, as a low quantile of the ink.
-_SAMPLES, _QUANTILE, _FIT_ROUNDS = 8000, 0.15, 20
+# The background is fitted to about this many pixels, as a low quantile of the ink.
+_SAMPLES, _QUANTILE, _FIT_ITERATIONS = 8000, 0.15, 20
 # A scan is level; a photographed page is shaded, and has to fit better by this much to be taken as such.
 _DEGREES, _LEVEL_BONUS = (0, 2), 1.2
-# A pixel is bare if it is within this share of the ink's depth from the ground.
+# A pixel is bare if it is within this share of the ink's depth from the background.
 _BARE = 0.03
 # The least share of bare pixels. Shadows make many photos a little like marks on black.
 _BARE_ON_LIGHT, _BARE_ON_DARK = 0.17, 0.4
 # Hardly any pixel of a page lies further than this share of the ink's depth on the other side.
 _OVERSHOOT = 0.12
-# A scan's ground is within this share of the top. Elsewhere, most of the ink must be in marks narrower
+# A scan's background is within this share of the top. Elsewhere, most of the ink must be in marks narrower
 # than so many samples: solid ink is an object before a wall.
 _PURE_WHITE, _WIDEST_MARK, _MOST_SOLID = 0.01, 7, 0.45
 
 
 def ink_of(grey: Array) -> Array | None:
-    """How far each pixel is from the ground, positive for ink; `None` if there is no such ground."""
+    """How far each pixel is from the background, positive for ink; `None` if there is no such background."""
     stride = max(math.isqrt(grey.size // _SAMPLES), 1)
     sample = grey[::stride, ::stride].astype(float)
     if min(sample.shape) <= max(_DEGREES) or not np.ptp(sample):
@@ -32,7 +32,7 @@ def ink_of(grey: Array) -> Array | None:
     sign = 1 if np.mean((sample - sample.mean()) ** 3) > 0 else -1
     rows, columns = (np.linspace(-1, 1, side) for side in grey.shape)
     places = np.meshgrid(rows[::stride], columns[::stride], indexing="ij")
-    fits = [_fit_ground(sign * sample.ravel(), places, degree) for degree in _DEGREES]
+    fits = [_fit_background(sign * sample.ravel(), places, degree) for degree in _DEGREES]
     bare, overshoot, terms = max(fits, key=lambda fit: fit[0] - fit[1])
     if bare < (_BARE_ON_DARK if sign > 0 else _BARE_ON_LIGHT) or overshoot > _OVERSHOOT:
         return None
@@ -45,11 +45,11 @@ def ink_of(grey: Array) -> Array | None:
     return np.asarray(sign * grey - (down @ terms).astype(np.float32) @ across.T.astype(np.float32))
 
 
-def _fit_ground(values: Array, places: tuple[Array, ...], degree: int) -> tuple[float, float, Array]:
+def _fit_background(values: Array, places: tuple[Array, ...], degree: int) -> tuple[float, float, Array]:
     """Quantile regression by reweighting: the share of bare pixels, the overshoot and the polynomial."""
     basis = polynomial.polyvander2d(places[0], places[1], (degree, degree)).reshape(len(values), -1)
     weights, floor = np.ones_like(values), 0.003 * values.std()
-    for _ in range(_FIT_ROUNDS):
+    for _ in range(_FIT_ITERATIONS):
         weighted = basis.T * weights
         terms = np.linalg.solve(weighted @ basis, weighted @ values)
         ink = values - basis @ terms

@@ -1,4 +1,4 @@
-"""What is believed of the sharp scene, given a PSF. docs/methods/sparse.md has the equations."""
+"""The posterior of the sharp scene, given a PSF. docs/methods/sparse.md has the equations."""
 
 from collections.abc import Sequence
 
@@ -22,15 +22,15 @@ _SOFT_BAND = 0.5
 # The energy bends far less along a PSF's phase than along its modulus, and the scene's own spectrum
 # does not bias the phase. So the phase takes a step that is this many times longer again.
 _PHASE_BOOST = _single(2)
-# Ink below the ground betrays a PSF that is too wide. Few rounds leave some anyway, so it counts for less.
+# Ink below the background betrays a PSF that is too wide. A short run leaves some anyway, so it costs less.
 _OVERSHOOT_COST = 0.3
 
 
-class Belief:
+class Posterior:
     """A Gaussian over sharp scenes, with one variance for each frequency."""
 
     def __init__(self, view: View, psf: Array, stage: Stage, window: Sequence[int]) -> None:
-        """Beliefs that are to be compared share a `window`, so that they trust the same pixels."""
+        """Posteriors that are to be compared share a `window`, so that they trust the same pixels."""
         self._view, self._stage = view, stage
         window = np.maximum(window, 5).tolist()
         self._grid = grid = fourier.fast_shape(np.add(view.image.shape, window))
@@ -42,34 +42,42 @@ class Belief:
         crop(self._trusted, view.image.shape)[...] = trusted_pixels(view, window)
         self._count = float(self._trusted.sum()) + 1
 
-        self._slopes = slopes = fourier.gradient_power(grid)
-        slopes[0, 0] = 1e-6
-        self._softness = (1 + stage.softness * _SOFT_BAND / (slopes + _SOFT_BAND)) / (1 + stage.softness)
-        self._noise_shape = slopes * (1 + stage.coarse_misfit) / (slopes + stage.coarse_misfit)
+        self._gradient_power = gradient_power = fourier.gradient_power(grid)
+        gradient_power[0, 0] = 1e-6
+        self._softness = (1 + stage.softness * _SOFT_BAND / (gradient_power + _SOFT_BAND)) / (
+            1 + stage.softness
+        )
+        self._noise_shape = (
+            gradient_power * (1 + stage.coarse_misfit) / (gradient_power + stage.coarse_misfit)
+        )
         self._emphasis: Array | None = None
 
         # Each pair is for the gradients and for the ink.
-        ink = stage.ink if view.has_ground else 0
+        ink = stage.ink if view.has_background else 0
         self._shares = np.array([1 - ink, ink], _single)
         # The sharp gradients have about 1 / sum(psf**2) times the power of the blurred ones.
         self._weights = self._next_weights = stage.first_weight * float(np.sum(psf**2)) * self._shares
         self._duals = np.zeros((3, *grid), _single)
-        self._pull: Array | None = None
+        self._prior_term: Array | None = None
 
-    def update(self, psf: Array, tolerance: float, rounds: int) -> None:
-        """Rounds of ADMM on the scene, taking misfits of the size `tolerance` for noise."""
+    def update(self, psf: Array, tolerance: float, iterations: int) -> None:
+        """Iterations of ADMM on the scene, taking misfits of the size `tolerance` for noise."""
         self._noise_power = float(tolerance**2 + self._view.noise**2)
         self._precision = self._noise_shape / self._noise_power
         self._transfer = spectrum_of(psf, self._grid) * self._softness
-        prior = self._weights[0] * self._slopes + self._weights[1]
+        prior = self._weights[0] * self._gradient_power + self._weights[1]
         base, self._variance = _loops.wiener_terms(self._transfer, self._spectrum, self._precision, prior)
-        self._variances = np.array([np.mean(self._variance * self._slopes), self._variance.mean()])
-        for turn in range(rounds):
-            scene = base if self._pull is None else _loops.pulled(base, self._variance, self._pull)
+        self._variances = np.array([np.mean(self._variance * self._gradient_power), self._variance.mean()])
+        for iteration in range(iterations):
+            scene = (
+                base
+                if self._prior_term is None
+                else _loops.with_prior(base, self._variance, self._prior_term)
+            )
             self._scene = fourier.inverse(scene, self._grid)
-            if turn == rounds - 1:
+            if iteration == iterations - 1:
                 self._weights = self._next_weights
-            self._pull = fourier.forward(self._pull_of_prior(), self._grid)
+            self._prior_term = fourier.forward(self._prior_step(), self._grid)
         self._predicted = self._transfer * scene
 
     def fill_unknown(self) -> None:
@@ -79,10 +87,14 @@ class Belief:
 
     def derivatives(self, shape: Sequence[int]) -> tuple[Array, Array]:
         """The energy's slope by each tap of the PSF, and its curvature by each lag between taps."""
-        stage, slopes = self._stage, self._slopes
+        stage, gradient_power = self._stage, self._gradient_power
         if self._emphasis is None:
-            whitened = np.abs(self._trusted_part(self._blurred)) ** 2 * slopes * np.sqrt(slopes)
-            self._emphasis = off_ridges(whitened, self._grid) * slopes / (slopes + stage.low_cut)
+            whitened = (
+                np.abs(self._trusted_part(self._blurred)) ** 2 * gradient_power * np.sqrt(gradient_power)
+            )
+            self._emphasis = (
+                off_ridges(whitened, self._grid) * gradient_power / (gradient_power + stage.low_cut)
+            )
             self._emphasis[0, 0] = 0
         slope, curvature = _loops.slope_and_curvature(
             self._transfer,
@@ -92,7 +104,7 @@ class Belief:
             self._precision,
             self._softness,
             self._emphasis,
-            _single(self._count * stage.spread),
+            _single(self._count * stage.variance_weight),
             _single(stage.debias * (1 - self._view.noise**2 / self._noise_power)),
             _PHASE_BOOST,
         )
@@ -115,22 +127,24 @@ class Belief:
         if on_ink:
             overshoot = _OVERSHOOT_COST * np.minimum(scene, 0) ** 2 / of_pixel
             local += on_ink * (np.log(scene**2 + of_pixel) + overshoot)
-        spread = np.abs(self._transfer) ** 2 * self._precision * self._variance - np.log(self._variance)
-        return float(np.sum(local * self._trusted) / self._count + spread.mean()) / 2
+        of_variance = np.abs(self._transfer) ** 2 * self._precision * self._variance - np.log(self._variance)
+        return float(np.sum(local * self._trusted) / self._count + of_variance.mean()) / 2
 
     def _trusted_part(self, image: Array) -> Array:
         """The spectrum of the image that has only the trusted gradients: a plain mask would add edges."""
         laplacian = _loops.trusted_laplacian(image, self._trusted)
-        return np.asarray(fourier.forward(laplacian, self._grid) * (1 / self._slopes))
+        return np.asarray(fourier.forward(laplacian, self._grid) * (1 / self._gradient_power))
 
-    def _pull_of_prior(self) -> Array:
+    def _prior_step(self) -> Array:
         variances = self._stage.variance * self._variances + _LEAST_VARIANCE
         of_gradients, of_ink = zip(variances, self._shares, self._weights, strict=True)
         totals = np.zeros(2, _single)
-        pull, totals[0] = _loops.pull_on_gradients(self._scene, self._duals, self._trusted, *of_gradients)
+        prior_term, totals[0] = _loops.gradient_prior_step(
+            self._scene, self._duals, self._trusted, *of_gradients
+        )
         if self._shares[1]:
-            more, totals[1] = _loops.pull_on_ink(self._scene, self._duals[2], self._trusted, *of_ink)
-            pull += more
+            more, totals[1] = _loops.ink_prior_step(self._scene, self._duals[2], self._trusted, *of_ink)
+            prior_term += more
         # One pixel of the count holds the old weights, in case no other is trusted.
         self._next_weights = (totals + self._weights) / self._count
-        return np.asarray(pull)
+        return np.asarray(prior_term)

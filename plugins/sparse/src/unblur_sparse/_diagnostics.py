@@ -24,7 +24,7 @@ _GAUSSIAN_KURTOSIS, _STANDARD_ERRORS = 3.05, 5
 _DETAIL_SIDE, _SMOOTH_CORRELATION, _TWO_TONED_KURTOSIS = 31, 0.3, 2.85
 # The quarters are compared on a level where the PSF is about this wide, or the image no larger than this.
 _COMPARED_WINDOW, _COMPARED_SIDE, _COMPARED_STEPS = 17, 360, 6
-# Differences at this rank are strong edges. Noise alone reaches so many of its deviations there.
+# Differences at this rank are strong edges. Noise alone reaches so many of its standard deviations there.
 _STRONG_RANK, _NOISE_AT_RANK, _STEEPNESS_SIDE = 0.995, 2.8, 512
 _DONE = 0.9
 
@@ -63,7 +63,7 @@ def steepness(pyramid: Pyramid, level: int = 0) -> float:
 
 
 def disagreement(pyramid: Pyramid, psf: Array, level: int) -> Work[float]:
-    """How far the quarters of the picture pull the PSF apart, relative to its norm."""
+    """How far the quarters of the picture disagree on the PSF, relative to its norm."""
     coarser = max(round(math.log(max(psf.shape) / _COMPARED_WINDOW, RATIO)), 0)
     compared = max(level + coarser, pyramid.level_of(_COMPARED_SIDE))
     height, width = pyramid.shape(compared)

@@ -76,15 +76,24 @@ def test_wiener_is_the_textbook_filter_away_from_the_border(shaken):
     np.testing.assert_allclose(result.image[25:-25, 25:-25], expected[25:-25, 25:-25], atol=0.05)
 
 
-@pytest.mark.parametrize("shape", [(32, 1, 1), (1, 32, 1), (1, 1, 32)])
-def test_plain_tv_lowers_a_bar_by_twice_its_weight_over_its_width(shape):
-    """Each edge pulls on the bar with a force equal to the weight, however high it is."""
-    bar = np.repeat([0.0, 1.0, 0.0], [12, 8, 12]).reshape(shape)
-    noise = 0.05
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_plain_tv_lowers_a_bar_by_twice_its_weight_over_its_width(axis):
+    """The exact solution of Strong and Chan (2003), along each axis of a stack.
+
+    Theirs is flat. Under Huber's penalty the loss at each edge diffuses inwards, to the same mean.
+    The edges go on beyond the border, where no data resists them, so only the middle is exact.
+    """
+    line = np.repeat([0.0, 1.0, 0.0], [12, 8, 12])
+    bar = np.moveaxis(np.broadcast_to(line, (20, 21, 32)), 2, axis)
+    noise, knee = 0.05, 0.015
     weight = 14 * noise**2 / (1 + noise / 0.025)
     settings = {"noise": noise, "misfit": 0, "contrast": 1, "saturation": 2, "nonnegative": False}
     restored = unblur.deconvolve(bar, psf=np.ones((1, 1, 1)), method="tv", num_iter=600, **settings).image
-    assert 1 - restored[bar == 1].mean() == pytest.approx(2 * weight / 8, rel=0.01)
+    loss = 1 - np.moveaxis(restored, axis, 2)[8:-8, 8:-8, line == 1]
+    np.testing.assert_allclose(loss.mean(axis=2), 2 * weight / 8, rtol=0.01)
+    difference, at_edges = np.diff(np.eye(8), axis=0), np.array([weight, *[0] * 6, weight])
+    exact = np.linalg.solve(np.eye(8) + weight / knee * difference.T @ difference, at_edges)
+    np.testing.assert_allclose(loss, np.broadcast_to(exact, loss.shape), rtol=0.02)
 
 
 @both

@@ -133,6 +133,19 @@ def test_the_standard_images_reach_a_mean_similarity_of_088(data_folder):
     assert np.mean([similarity(find(blur(image, gaussian(7))), gaussian(7)) for image in images]) > 0.88
 
 
+def test_a_shaken_photo_gets_a_note(shaken):
+    assert "cannot be trusted" in run(shaken.blurred).notes[0]
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut"])
+def test_a_photo_gets_a_note_under_a_shake_and_none_under_a_gaussian(name):
+    sharp = np.atleast_3d(unblur.samples.load(name)).mean(axis=2)
+    for seed in range(3):
+        assert "cannot be trusted" in run(blur(sharp, unblur.psf_models.shake(13, seed))).notes[0]
+    for variance in (1, 4):
+        assert not run(blur(sharp, gaussian(variance))).notes
+
+
 def test_a_shaken_texture_gets_a_note(scenes):
     assert "cannot be trusted" in run(blur(scenes["gravel"], unblur.psf_models.shake(13, 3))).notes[0]
 

@@ -21,8 +21,9 @@ DOUBTFUL_MISFIT = 0.15
 CLEAN_MISFIT, WORST_MISFIT = 0.1, 0.3
 # The cosine between two magnitude spectra that are nearly the same.
 AGREEMENT = 0.93
-# With a log spectrum further than this from the model's, the blur is not smooth.
-DOUBTFUL_RESIDUAL = 0.7
+# At zero phase the spectrum is the only evidence: the Gaussian must explain most of what the scene does not.
+# A shake's spectrum falls like a scene's, and leaves the Gaussian little but its ripples.
+LEAST_EXPLAINED = 0.8
 # Small blocks keep the scene's correlation out of the printed estimate. The refined one needs blocks
 # that are nearly independent, to tell a real phase from a chance one.
 BLOCK_SIZES = {"paper": 16, "refined": 48}
@@ -105,7 +106,7 @@ class SuperExponential(unblur.Deconvolver):
             magnitudes = [model.blur_magnitude(power, noise), as_white] if whiten else [as_white]
             taps, misfit, is_zero_phase = _best_psf(magnitudes, phase, shape)
             details |= {"zero_phase": is_zero_phase, "misfit": misfit}
-            if misfit > DOUBTFUL_MISFIT or (is_zero_phase and model.residual > DOUBTFUL_RESIDUAL):
+            if misfit > DOUBTFUL_MISFIT or (is_zero_phase and model.explained < LEAST_EXPLAINED):
                 notes.append(
                     "The PSF fits the image's statistics poorly and cannot be trusted. "
                     "The method needs a textured scene and a smooth blur that fits in psf_size."

@@ -27,6 +27,8 @@ STEEPEST_ORDER = 1.6
 STEEPEST_AXIS_ORDER = 1.0
 # Until its log power has fallen by this much, every compact blur looks like a Gaussian.
 GAUSSIAN_TOP = 0.4
+# Five degrees is about the width of the ridge that a straight edge leaves in a block's spectrum.
+DIRECTIONS = 36
 # White noise puts a floor under the whole spectrum, which this percentile finds, a little too low.
 FLOOR_PERCENTILE = 5
 FLOOR_ALLOWANCE = 1.25
@@ -86,8 +88,8 @@ class SpectrumModel:
     log_level: float = 0.0
     covariance: tuple[float, ...] = (0.0, 0.0, 0.0)
     """The blur's, as YY, XX and YX."""
-    residual: float = 0.0
-    """The RMS error of the fit to the log spectrum."""
+    explained: float = 1.0
+    """The Gaussian's share of the variance that the scene and its ridges leave in the log spectrum."""
 
     @property
     def widest_variance(self) -> float:
@@ -107,6 +109,12 @@ class SpectrumModel:
         modelled = np.exp(-fall)
         trust = above_noise(power, noise) * (1 - np.exp(-((fall / GAUSSIAN_TOP) ** 2)))
         return np.asarray(trust * np.sqrt(measured) + (1 - trust) * np.sqrt(modelled))
+
+
+def _less_ridges(values: Array, angles: Array, weights: Array) -> Array:
+    """Less their mean in each direction. Straight edges raise a whole ray of the spectrum; no blur does."""
+    rays = np.rint(angles * DIRECTIONS / np.pi).astype(int) % DIRECTIONS
+    return np.asarray(values - np.bincount(rays, weights * values)[rays] / np.bincount(rays, weights)[rays])
 
 
 def fit_spectrum(power: Array, noise: float) -> SpectrumModel:
@@ -142,5 +150,9 @@ def fit_spectrum(power: Array, noise: float) -> SpectrumModel:
 
     corner, best = min(((corner, fit(corner)) for corner in CORNERS), key=lambda pair: pair[1].cost)
     level, *values = map(float, best.x)
-    residual = float(np.linalg.norm(best.fun) / np.linalg.norm(weights))
-    return SpectrumModel(corner, tuple(values[3:]), level, tuple(values[:3]), residual)
+    fall = np.tensordot(values[:3], _blur_terms(shape), 1)[used]
+    of_blur = np.sum((weights * (fall - np.average(fall, weights=weights**2))) ** 2)
+    angles = np.arctan2(*_frequencies(shape))[used]
+    unexplained = np.sum((weights * _less_ridges(best.fun / weights, angles, weights**2)) ** 2)
+    explained = float(of_blur / (of_blur + unexplained or 1))
+    return SpectrumModel(corner, tuple(values[3:]), level, tuple(values[:3]), explained)

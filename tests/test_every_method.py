@@ -1,5 +1,7 @@
 """What holds for every installed method, whatever it is given."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,39 +9,54 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import unblur
-from unblur._errors import MethodError
 
 NAMES = list(unblur.methods())
 TYPES = ["?", "u1", ">u2", "i2", "f2", "f4", "f8"]
 # Each with its largest size.
 EXTRA_AXES = [{}, {"S": 4}, {"C": 2}, {"T": 2}]
+# The refusals that are right. Their causes lie in the pixels, where `takes` cannot see: each is the method,
+# its words, and what must be true of the input.
+RIGHT_REFUSALS = [
+    ("burst", "a different scene", "frames of different scenes"),
+    ("burst", "a different scene", "thresholded frames"),
+    ("gcd", "This image has no common factor", "one frame"),
+    ("gcd", "The frames have no common factor", "frames of different scenes"),
+    ("gcd", "The frames (have no common factor|are identical)|No PSFs", "thresholded frames"),
+    ("gcd", "No PSFs of this size", "a handful of points"),
+]
 
 
-def content(kind, shape, rng):
-    """Values in 0 to 1, the last two axes being Y and X."""
+def content(kind, sizes, rng):
+    """Values in 0 to 1. Each frame of noise is its own; other frames show one scene under different blurs."""
+    shape = tuple(sizes.values())
     noise = rng.random(shape)
     if kind == "noise":
         return noise
+    height, width = shape[-2:]
     if kind == "points":
-        return ndimage.gaussian_filter(1.0 * (noise > 0.98), 0.8, axes=(-2, -1))
-    if kind == "stripes":
-        return np.broadcast_to(np.arange(shape[-1]) // 5 % 2, shape)
-    scene = unblur.samples.load("camera")[60 : 60 + shape[-2], 80 : 80 + shape[-1]] / 255
-    return 0.99 * ndimage.gaussian_filter(scene, 1.2) + 0.01 * noise
+        scene = 1.0 * (rng.random((height, width)) > 0.98)
+    elif kind == "stripes":
+        scene = np.tile(np.arange(width) // 5 % 2.0, (height, 1))
+    else:
+        scene = unblur.samples.load("camera")[60 : 60 + height, 80 : 80 + width] / 255
+    psfs = rng.random((sizes.get("F", 1), 3, 3))
+    frames = np.array([ndimage.convolve(scene, psf / psf.sum()) for psf in psfs])
+    frames = frames.reshape([n if axis in "FYX" else 1 for axis, n in sizes.items()])
+    return 0.998 * frames + 0.002 * noise if kind == "photo" else np.broadcast_to(frames, shape)
 
 
 @st.composite
 def calls(draw, takes):
-    """An input that the method mostly takes, in any order of axes, and the keywords for it."""
+    """An input that `takes` admits, in any order of axes; the keywords for it; and what is true of it."""
     sizes = {axis: draw(st.integers(1, most)) for axis, most in draw(st.sampled_from(EXTRA_AXES)).items()}
     if takes.max_frames != 1:
         sizes["F"] = draw(st.integers(takes.min_frames, 3))
     if draw(st.sampled_from(takes.dimensions)) == 3:
         sizes["Z"] = draw(st.integers(1, 9))
-    sides = st.integers(takes.min_side, takes.min_side + 48) | st.integers(1, 72)
+    sides = st.integers(takes.min_side, takes.min_side + 48)
     sizes |= {"Y": draw(sides), "X": draw(sides)}
     kind = draw(st.sampled_from(["photo", "noise", "points", "stripes"]))
-    values = content(kind, tuple(sizes.values()), np.random.default_rng(0))
+    values = content(kind, sizes, np.random.default_rng(0))
     dtype = np.dtype(draw(st.sampled_from(TYPES)))
     if dtype.kind == "b":
         image = values > 0.4
@@ -53,19 +70,28 @@ def calls(draw, takes):
     keywords = {"axes": "".join(list(sizes)[index] for index in order)}
     if takes.psf == "required":
         keywords["psf"] = "gaussian:1.3"
-    return image.transpose(order), keywords
+    is_burst = sizes.get("F", 1) > 1
+    facts = {
+        "one frame": not is_burst,
+        "frames of different scenes": is_burst and kind == "noise",
+        "thresholded frames": is_burst and dtype.kind == "b",
+        "a handful of points": is_burst and kind == "points" and sizes["Y"] * sizes["X"] < 500,
+    }
+    return image.transpose(order), keywords, facts
 
 
 @pytest.mark.parametrize("name", NAMES)
 @settings(max_examples=12)
 @given(data=st.data())
-def test_the_result_is_finite_and_of_the_right_shape_or_the_error_is_ours(name, data):
-    image, keywords = data.draw(calls(unblur.methods()[name].takes))
+def test_what_takes_admits_gives_a_finite_result_of_the_right_shape(name, data):
+    image, keywords, facts = data.draw(calls(unblur.methods()[name].takes))
     before = image.copy()
     try:
         result = unblur.deconvolve(image, method=name, **keywords)
     except unblur.UnblurError as error:
-        assert not isinstance(error, MethodError)
+        right = [words for method, words, fact in RIGHT_REFUSALS if method == name and facts[fact]]
+        if not any(re.search(words, str(error)) for words in right):
+            raise
         return
     assert result.image.shape == tuple(
         n for a, n in zip(keywords["axes"], image.shape, strict=True) if a != "F"
@@ -76,6 +102,22 @@ def test_the_result_is_finite_and_of_the_right_shape_or_the_error_is_ours(name, 
     if result.psf is not None:
         spatial = tuple(range(-3 if "Z" in keywords["axes"] else -2, 0))
         np.testing.assert_allclose(result.psf.sum(axis=spatial), 1, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_small_photo_is_restored_and_one_below_the_least_side_is_refused(name):
+    """No refusal is right here, so no method can pass by refusing all that it is given."""
+    takes = unblur.methods()[name].takes
+    sizes = {} if takes.max_frames == 1 else {"F": max(takes.min_frames, 2)}
+    sizes |= {} if 2 in takes.dimensions else {"Z": 5}
+    sizes |= {"Y": takes.min_side, "X": takes.min_side + 40}
+    image = content("photo", sizes, np.random.default_rng(0))
+    keywords = {"method": name, "axes": "".join(sizes)}
+    keywords |= {"psf": "gaussian:1.3"} if takes.psf == "required" else {}
+    assert np.isfinite(unblur.deconvolve(image, **keywords).image).all()
+    if takes.min_side > 1:
+        with pytest.raises(unblur.UnblurError, match=f"needs {takes.min_side} along each side"):
+            unblur.deconvolve(image[..., 1:, :], **keywords)
 
 
 @pytest.fixture(params=NAMES)

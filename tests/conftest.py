@@ -6,6 +6,9 @@ import pytest
 
 import unblur
 
+# A released plugin's own test needs the plugin installed, which test_compatibility.py does.
+collect_ignore = ["compatibility"]
+
 
 @pytest.fixture(params=["python", "command line"])
 def restore(request, cli):

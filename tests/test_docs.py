@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and its generated page is current."""
+"""The manual's examples run, those of earlier versions too; its links and generated page are current."""
 
 import re
 import runpy
@@ -24,8 +24,16 @@ def pages(having):
     return pytest.mark.parametrize("page", chosen, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def python_in(text):
+    return blocks(text, "python")
+
+
+def commands_in(text):
+    return re.findall(r"^unblur .*", "".join(blocks(text, "sh")).replace("\\\n", ""), re.MULTILINE)
 
 
 def provide(names, method, shaken):
@@ -61,17 +69,15 @@ def method_in(text):
     return named[1] if named and named[1] in unblur.methods() else None
 
 
-@pages(having="```python")
-def test_the_python_examples_run(page, cli, shaken):
+def run_python(examples, shaken):
     namespace = {}
-    for code in blocks(page, "python"):
+    for code in examples:
         provide(re.findall(rf'read(?:_psf)?\("({IMAGE_NAME})', code), method_in(code), shaken)
-        exec(compile(code, str(page), "exec"), namespace)
+        exec(compile(code, "<example>", "exec"), namespace)
 
 
-@pages(having="\nunblur ")
-def test_the_commands_run(page, cli, shaken):
-    for line in re.findall(r"^unblur .*", "".join(blocks(page, "sh")).replace("\\\n", ""), re.MULTILINE):
+def run_commands(lines, cli, shaken):
+    for line in lines:
         words = shlex.split(line, comments=True)[1:]
         if words[0] == "gui" or "--scheduler" in words:
             # A window and a cluster have tests of their own; here the words need only parse.
@@ -82,6 +88,34 @@ def test_the_commands_run(page, cli, shaken):
         provide([word for word in read if re.fullmatch(IMAGE_NAME, word)], method_in(line), shaken)
         run = cli(*words)
         assert run.code == 0, f"{line}: {run.err}"
+
+
+@pages(having="```python")
+def test_the_python_examples_run(page, cli, shaken):
+    run_python(python_in(page.read_text("utf-8")), shaken)
+
+
+@pages(having="\nunblur ")
+def test_the_commands_run(page, cli, shaken):
+    run_commands(commands_in(page.read_text("utf-8")), cli, shaken)
+
+
+def dropped(examples_in):
+    """The released examples that no page still begins with. Those that one does are run from there."""
+    current = [examples_in(page.read_text("utf-8")) for page in PAGES]
+    for path in sorted(ROOT.glob("tests/compatibility/*/examples.md")):
+        for section in path.read_text("utf-8").split("\n## ")[1:]:
+            examples = examples_in(section)
+            if not any(page[: len(examples)] == examples for page in current):
+                yield pytest.param(examples, id=f"{path.parent.name}/{section.splitlines()[0]}")
+
+
+@pytest.mark.parametrize("examples", [*dropped(python_in), *dropped(commands_in)])
+def test_the_examples_of_earlier_versions_still_run(examples, cli, shaken):
+    if examples[0].startswith("unblur "):
+        run_commands(examples, cli, shaken)
+    else:
+        run_python(examples, shaken)
 
 
 @pages(having="](")

@@ -1,0 +1,5 @@
+import unblur.testing
+
+
+def test_conforms():
+    unblur.testing.check_method("my-method")

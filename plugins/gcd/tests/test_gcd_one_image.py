@@ -41,7 +41,7 @@ def test_lines_give_the_motion(length, even, vertical, variant):
     assert similarity(result.psf, psf) > 0.9999
 
 
-@pytest.mark.parametrize("ground", [0, 0.3])
+@pytest.mark.parametrize("background", [0, 0.3])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_separate_objects_give_the_blur(background, dtype):
     result = restore((signal.convolve(OBJECTS, BLUR) + background).astype(dtype))

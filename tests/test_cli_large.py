@@ -3,6 +3,7 @@
 import json
 import os
 import queue
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from scipy import ndimage
 
 import unblur
-from unblur._cli import large
+from unblur._cli import batch, large
 from unblur.metrics import psnr
 
 FLAGS = ("--psf", "gaussian:1.5", "--method", "wiener", "--float", "--max-memory", "1MB")
@@ -70,3 +71,13 @@ def test_waiting_for_a_worker_is_said(monkeypatch):
     monkeypatch.setattr(large, "_IDLE_SECONDS", 0.01)
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster, large.cluster(cluster.scheduler_address):
         assert "no worker" in lines.get(timeout=60)
+
+
+def test_tiles_on_a_cluster_show_progress(cli, mosaic, monkeypatch):
+    unblur.io.write("in.npy", mosaic[0])
+    shown = []
+    monkeypatch.setattr(batch, "progress_bar", lambda label: nullcontext(shown.append))
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
+        run = cli("restore", "in.npy", "--scheduler", cluster.scheduler_address, *FLAGS)
+    assert run.code == 0, run.err
+    assert len({done for done in shown if 0.3 < done < 0.9}) > 3

@@ -6,7 +6,7 @@ import pkgutil
 import unblur
 
 PUBLIC = {
-    "unblur": "Deconvolver Estimate Example Observation Options Result Step Steps Takes UnblurError "
+    "unblur": "Blur Deconvolver Estimate Example Observation Options Result Step Steps Takes UnblurError "
     "__version__ deconvolve estimate_psf hookimpl methods",
     "unblur.frontend": "OptionField Trial compare obstacle option_fields plugin_problems steps",
     "unblur.io": "Image read read_psf write",
@@ -21,6 +21,7 @@ PUBLIC = {
     "unblur.numerics.psf": "identity is_identity normalise recentre rescale with_shape",
     "unblur.numerics.regions": "busiest_regions",
     "unblur.numerics.threads": "CORES",
+    "unblur.numerics.tiles": "Tile Tiling fit split",
     "unblur.progress": "Work drain relay within",
     "unblur.psf_models": "disc gaussian motion shake",
     "unblur.samples": "NAMES load",

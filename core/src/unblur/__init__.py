@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from unblur._blur import Blur
 from unblur._errors import UnblurError
 from unblur._interface import (
     Deconvolver,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from unblur import frontend, io, metrics, numerics, progress, psf_models, samples
 
 __all__ = [
+    "Blur",
     "Deconvolver",
     "Estimate",
     "Example",

@@ -10,6 +10,7 @@ import numpy as np
 import pluggy
 import pydantic
 
+from unblur._blur import Blur, HasBlur
 from unblur.numerics import Array, Mask
 
 INTERFACE_VERSION = 1
@@ -45,10 +46,12 @@ class Takes:
     """The fewest pixels along Y and along X that it can work on."""
     tiles: bool = False
     """Whether overlapping tiles, restored apart, join without a seam."""
+    weighs_error: bool = False
+    """Whether a known-PSF method allows for `Blur.error` itself. If not, the core restrains its result."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Observation:
+class Observation(HasBlur):
     """One blurred scene: finite, floating-point, read-only, not constant, and within [-1, 1]."""
 
     frames: Sequence[Array]
@@ -59,6 +62,8 @@ class Observation:
     """``([Z,] Y, X)``; false where a missing or hot pixel was filled in. `None` if there are none."""
     psf: Array | None = None
     """The known or guessed PSF. It sums to 1, and its origin is at ``shape // 2``."""
+    blur: Blur | None = None
+    """`psf` with what else is known of the blur, such as its error."""
     psf_size: tuple[int, ...] | None = None
     """The size that the caller asked for, one for each spatial axis."""
     spacing: tuple[float, ...] | None = None
@@ -97,12 +102,14 @@ class Step:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate:
+class Estimate(HasBlur):
     """What a method found: a PSF, an image or both, in the observation's units."""
 
     psf: Array | None = None
     """With its origin at ``shape // 2``; one for each frame on a leading axis, or one for all.
     A single tap at the origin says that there is no blur, and the input comes back unchanged."""
+    blur: Blur | None = None
+    """Give this in place of `psf` to say more of the blur, such as its error."""
     image: Array | None = None
     """Shaped like `Observation.planes`, or like `Observation.grey`. Given a grey image of a colour
     input, the pipeline restores the colours with the PSF, or without one runs the method on each."""
@@ -112,7 +119,8 @@ class Estimate:
     restorer: str | None = None
     """The known-PSF method that should restore, unless the caller names one."""
     restorer_options: Mapping[str, Any] = field(default_factory=dict)
-    """Values for those of the restorer's options that it has and the caller has not set."""
+    """Values for those of the restorer's options that it has and the caller has not set.
+    A ``psf_error`` among them becomes the blur's error."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What was found. An entry named like an option is the value chosen for it; tiles share those."""
     notes: Sequence[str] = ()

@@ -21,7 +21,7 @@ from unblur._pipeline.contract import run_method
 from unblur._pipeline.layout import Layout
 from unblur._pipeline.request import Request, make_request
 from unblur._pipeline.result import Result
-from unblur._pipeline.scene import Scene
+from unblur._pipeline.scene import Scene, observe
 from unblur._registry import find
 from unblur.numerics import Array
 
@@ -67,7 +67,7 @@ class _Subject:
 
     def observation(self) -> Observation:
         item = next(self.layout.items())
-        return self.request.observe(Scene(self.request.source, item), item)[0]
+        return observe(Scene(self.request.source, item), self.request)[0]
 
 
 def _require(condition: object, fault: str) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -74,11 +75,12 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         from unblur._cli.pictures import draw_report
 
         draw_report(job.report, request.source, result)
-    data = result.image
-    if tiled and not settings.on_cluster:
-        data = large.counting_tiles(data, lambda done: progress(share + (1 - share) * done))
-    restored = replace(result, image=data)
-    notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
+    counting = large.counting_tiles(
+        result.image, lambda done: progress(share + (1 - share) * done), on_cluster=settings.on_cluster
+    )
+    with counting if tiled else nullcontext(result.image) as data:
+        restored = replace(result, image=data)
+        notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
     return {
         "input": job.inputs[0] if len(job.inputs) == 1 else list(job.inputs),
         "output": job.output,

@@ -1,11 +1,11 @@
 """Deciding that a file must be tiled, and the dask machinery that then comes into play."""
 
-import itertools
 import math
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -16,7 +16,7 @@ from unblur._cli.terminal import say
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur._limits import available_memory
-from unblur._pipeline.tiles import COPIES_IN_WORK
+from unblur._pipeline.memory import COPIES_IN_WORK
 from unblur.io._checks import peek
 
 # What Python and the libraries hold before any pixel is read, with room for compiled code.
@@ -53,15 +53,37 @@ def read_lazily(name: str) -> Image:
     return image
 
 
-def counting_tiles(image: Any, progress: Callable[[float], None]) -> Any:
-    """`image`, telling `progress` of each chunk that this process computes."""
-    counter = itertools.count(1)
+@contextmanager
+def counting_tiles(image: Any, progress: Callable[[float], None], *, on_cluster: bool) -> Iterator[Any]:
+    """`image`, telling `progress` of each chunk that is computed, here or by a cluster's workers."""
+    name = f"counted-{image.name}"
+    # A chunk that a lost worker held is computed twice.
+    finished: set[tuple[int, ...]] = set()
 
-    def count(block: Any) -> Any:
-        progress(min(next(counter) / image.npartitions, 1))
-        return block
+    def count(block_id: Sequence[int]) -> None:
+        finished.add(tuple(block_id))
+        progress(len(finished) / image.npartitions)
 
-    return image.map_blocks(count, meta=image._meta, name=f"counted-{image.name}")
+    with ExitStack() as stack:
+        tell: Callable[[Sequence[int]], None] = count
+        if on_cluster:
+            from distributed import get_client
+
+            client, tell = get_client(), partial(_tell_client, name)
+            client.subscribe_topic(name, lambda event: count(event[1]))
+            stack.callback(client.unsubscribe_topic, name)
+        yield image.map_blocks(partial(_telling, tell), meta=image._meta, name=name)
+
+
+def _telling(tell: Callable[[Sequence[int]], None], block: Any, block_id: Sequence[int] = ()) -> Any:
+    tell([int(index) for index in block_id])
+    return block
+
+
+def _tell_client(topic: str, block_id: Sequence[int]) -> None:
+    from distributed import get_worker
+
+    get_worker().log_event(topic, block_id)
 
 
 @contextmanager

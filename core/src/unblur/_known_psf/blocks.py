@@ -1,15 +1,15 @@
 """Restoring an image in overlapping blocks on threads: time and memory stay linear in its size."""
 
-import itertools
 import math
 import threading
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
-from types import EllipsisType
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 
 from unblur._interface import Step
+from unblur.numerics import Array, tiles
 from unblur.numerics.threads import CORES
+from unblur.progress import Work, drain
 
 # A block of about this many pixels keeps its transforms in the processor's cache.
 _BLOCK_PIXELS = 1_200_000
@@ -22,48 +22,40 @@ THREADS = min(CORES, 8)
 _SECONDS_A_STEP = 0.1
 
 
-@dataclass(frozen=True)
-class Block:
-    """Indices into the last two axes."""
-
-    read: tuple[EllipsisType, slice, slice]
-    """The part of the image to restore, margins included."""
-    keep: tuple[EllipsisType, slice, slice]
-    """The part of that to keep."""
-    write: tuple[EllipsisType, slice, slice]
-    """Where in the image the kept part belongs."""
-
-
-def split(shape: Sequence[int], psf_shape: Sequence[int]) -> list[Block]:
-    """Blocks of nearly equal size that cover Y and X."""
+def split(shape: Sequence[int], psf_shape: Sequence[int]) -> tiles.Tiling:
+    """Blocks of nearly equal size that cover Y and X, and hold all of Z."""
     pixels = _BLOCK_PIXELS / math.prod(shape[:-2])
     # A thin image is cut into long blocks.
     longest = max(math.sqrt(pixels), pixels / min(shape[-2:]))
-    spans = itertools.product(*(_spans(shape[axis], psf_shape[axis], longest) for axis in (-2, -1)))
-    return [Block(*((..., *pair) for pair in zip(rows, columns, strict=True))) for rows, columns in spans]
+    margins = [int(_MARGIN_WIDTHS * side) + _EXTRA_MARGIN for side in psf_shape]
+    cores = [max(longest, _MARGINS_A_BLOCK * margin) for margin in margins[-2:]]
+    return tiles.split(shape, [*shape[:-2], *cores], margins)
 
 
-def _spans(side: int, psf_side: int, longest: float) -> list[tuple[slice, slice, slice]]:
-    margin = int(_MARGIN_WIDTHS * psf_side) + _EXTRA_MARGIN
-    count = math.ceil(side / max(longest, _MARGINS_A_BLOCK * margin))
-    spans = []
-    for start, stop in itertools.pairwise(side * index // count for index in range(count + 1)):
-        first = max(start - margin, 0)
-        spans.append((slice(first, stop + margin), slice(start - first, stop - first), slice(start, stop)))
-    return spans
+def run(
+    jobs: Sequence[Generator[None, None, Array]], iterations: int, collect: Callable[[int, Array], None]
+) -> Work[None]:
+    """Do jobs that yield up to `iterations` times on threads. Closing the generator stops them.
 
-
-def run(jobs: Sequence[Iterator[None]], iterations: int) -> Generator[Step, None, None]:
-    """Do jobs that yield up to `iterations` times on threads. Closing the generator stops them."""
+    `collect` gets each job's number and value, in order, so that sums do not depend on which ends first.
+    """
     done = [0.0] * len(jobs)
-    stopped = threading.Event()
+    stopped, lock = threading.Event(), threading.Lock()
+    uncollected = deque(range(len(jobs)))
+    values: dict[int, Array] = {}
 
     def work(index: int) -> None:
-        for count, _ in enumerate(jobs[index]):
+        def count(_: None) -> None:
             if stopped.is_set():
-                return
-            done[index] = min(count / iterations, 1)
+                raise CancelledError
+            done[index] = min(done[index] + 1 / iterations, 1)
+
+        values[index] = drain(jobs[index], count)
         done[index] = 1
+        with lock:
+            while uncollected and uncollected[0] in values:
+                first = uncollected.popleft()
+                collect(first, values.pop(first))
 
     pool = ThreadPoolExecutor(THREADS)
     try:

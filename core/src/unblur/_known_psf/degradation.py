@@ -8,7 +8,7 @@ import numpy as np
 from unblur._interface import Observation
 from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.noise_floor import measure_noise
-from unblur.numerics import Array
+from unblur.numerics import Array, _ripples
 from unblur.numerics.highlights import clip_level
 
 # The observation is within [-1, 1], so no pixel reaches this level.
@@ -29,14 +29,8 @@ _MOST_MISFIT = 0.05
 _MISFIT_OF_ERROR = 0.2
 # JPEG keeps colour more coarsely than brightness, and the eye forgives blurred colour more than fringes.
 _COLOUR_MISFIT = 1.5
-# From the gentlest strength to the strongest, the noise that is assumed falls by this factor.
-_STRENGTH_RANGE = 6.0
 # The gentlest strength keeps this share of the input.
 _MOST_INPUT_KEPT = 0.5
-# Up to this error, a PSF is applied in full.
-_HARMLESS_ERROR = 0.2
-# Beyond it, the most gain in local detail is this over the excess error.
-_GAIN_OF_ERROR = 0.6
 # `gradient_power` in the band where misfit is measured, and where its rise to low frequencies ends.
 _MIDDLE_POWER, _LOWEST_POWER = 2.0, 0.02
 
@@ -100,15 +94,14 @@ def measure_levels(observation: Observation, options: DegradationOptions) -> Lev
 
 
 def assume(levels: Levels, psf: Array, psf_error: float, strength: float) -> Degradation:
-    caution = _STRENGTH_RANGE ** (0.5 - strength)
+    caution = _ripples.caution(strength)
     misfit = _MISFIT_HARM * levels.misfit / levels.contrast
     from_psf = _MISFIT_OF_ERROR * psf_error * float(np.linalg.norm(psf))
-    excess = psf_error - _HARMLESS_ERROR
     return Degradation(
         white=caution * max(levels.noise / levels.contrast, _LEAST_NOISE),
         coarse=caution * math.hypot(misfit / (1 + misfit / _MOST_MISFIT), from_psf),
         input_kept=_MOST_INPUT_KEPT * max(1 - 2 * strength, 0),
-        most_gain=_GAIN_OF_ERROR / max(excess * caution, 1e-3) if excess > 0 else None,
+        most_gain=_ripples.most_gain(psf_error, strength),
     )
 
 

@@ -15,8 +15,12 @@ class DegradationOptions(Options):
         ge=0,
         description="Standard deviation of the white noise, in the image's units. Measured if not set.",
     )
-    psf_error: float = pydantic.Field(
-        0.0, ge=0, le=2, description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess."
+    psf_error: float | None = pydantic.Field(
+        None,
+        ge=0,
+        le=2,
+        description="How wrong the PSF may be: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess. "
+        "If not set, the blur's own error, which is 0 for a bare PSF.",
     )
     misfit: float | None = pydantic.Field(
         None,

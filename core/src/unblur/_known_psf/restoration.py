@@ -1,6 +1,6 @@
 """What `tv` and `wiener` do around their solvers: colour, blocks, and pixels that cannot be trusted."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from functools import lru_cache
 
 import numpy as np
@@ -11,10 +11,11 @@ from unblur._known_psf import blocks
 from unblur._known_psf.degradation import Degradation, assume, measure_levels
 from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.fidelity import Grid, Plane
-from unblur._known_psf.ripples import restrained
 from unblur._known_psf.trust import light_variance, restored_share, weigh_pixels
 from unblur.numerics import Array
+from unblur.numerics._ripples import restrained
 from unblur.numerics.borders import crop
+from unblur.numerics.tiles import Tile
 
 Solver = Callable[[Plane, Degradation], Generator[None, None, Array]]
 """Yields after each iteration, and returns the scene on the plane's grid."""
@@ -32,30 +33,31 @@ def restore(
     nonnegative: bool = False,
 ) -> Steps:
     """Run `solver` on the brightness and each colour difference of each block."""
-    psf, planes = observation.psf, observation.planes
-    assert psf is not None
+    blur, planes = observation.blur, observation.planes
+    assert blur is not None
+    error = float(blur.error) if options.psf_error is None else options.psf_error
     levels = measure_levels(observation, options)
-    degradation = assume(levels, psf, options.psf_error, observation.strength)
+    degradation = assume(levels, blur.psf, error, observation.strength)
     # The first row gives the mean of the samples; the others give differences with the same noise.
     mixing = fft.dct(np.eye(len(planes)), axis=0, norm="ortho") / np.sqrt(len(planes))
-    restored = np.empty(planes.shape, planes.dtype)
+    restored = np.zeros(planes.shape, planes.dtype)
 
-    parts = blocks.split(planes.shape[1:], psf.shape)
+    tiling = blocks.split(planes.shape[1:], blur.psf.shape)
 
     @lru_cache(maxsize=blocks.THREADS)
-    def setting(part: int) -> tuple[Grid, Array | None, Array | float]:
-        samples = planes[parts[part].read]
-        valid = None if observation.valid is None else observation.valid[parts[part].read]
+    def setting(tile: Tile) -> tuple[Array, Grid, Array | None, Array | float]:
+        samples, psf = tile.read(planes), blur.at(tile.padded).psf
+        valid = None if observation.valid is None else tile.read(observation.valid)
         variance = light_variance(samples, psf, levels)
         applied = (1 - degradation.input_kept) * (1 if variance is None else restored_share(variance))
-        return Grid(samples.shape[1:], psf), weigh_pixels(valid, variance, degradation.total), applied
+        return psf, Grid(samples.shape[1:], psf), weigh_pixels(valid, variance, degradation.total), applied
 
-    def restore_plane(part: int, component: int) -> Iterator[None]:
-        block, is_colour = parts[part], component > 0
+    def restore_plane(tile: Tile, component: int) -> Generator[None, None, Array]:
+        is_colour = component > 0
         shares = (mixing[component] / levels.contrast).astype(planes.dtype)
-        mixed = np.einsum("s,s...->...", shares, planes[block.read])
+        mixed = np.einsum("s,s...->...", shares, tile.read(planes))
         if not is_colour or np.abs(mixed).max() > _NO_COLOUR:
-            grid, trust, applied = setting(part)
+            psf, grid, trust, applied = setting(tile)
             # The solvers work in single precision, where an offset would drown the detail.
             offset = mixed.mean()
             plane = Plane(
@@ -71,11 +73,17 @@ def restore(
             if degradation.most_gain is not None:
                 correction = restrained(correction, plane.blurred, psf, degradation.most_gain)
             mixed += applied * correction
-        restored[component][block.write] = mixed[block.keep]
+        return np.asarray(mixed)
 
-    jobs = [restore_plane(part, component) for part in range(len(parts)) for component in range(len(planes))]
-    yield from blocks.run(jobs, iterations)
+    parts = [(tile, component) for tile in tiling for component in range(len(planes))]
+
+    def collect(number: int, mixed: Array) -> None:
+        tile, component = parts[number]
+        tile.add(restored[component], mixed)
+
+    yield from blocks.run([restore_plane(*part) for part in parts], iterations, collect)
     unmixing = (np.linalg.inv(mixing) * levels.contrast).astype(planes.dtype)
-    for block in parts:
-        restored[block.write] = np.einsum("sc,c...->s...", unmixing, restored[block.write])
+    for tile in tiling:
+        core = restored[:, *tile.core]
+        core[...] = np.einsum("sc,c...->s...", unmixing, core)
     return Estimate(image=restored, details=levels.details(observation.gain))

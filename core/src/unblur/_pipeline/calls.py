@@ -8,9 +8,10 @@ import numpy as np
 
 from unblur._errors import UnblurError
 from unblur._interface import Deconvolver, Step
-from unblur._pipeline.items import TILE_INSTEAD, restore_items
-from unblur._pipeline.request import DEFAULT_STRENGTH, make_request
+from unblur._pipeline.memory import TILE_INSTEAD
+from unblur._pipeline.request import DEFAULT_STRENGTH
 from unblur._pipeline.result import Result
+from unblur._pipeline.run import run
 from unblur.numerics import Array
 from unblur.progress import Work, drain, relay
 
@@ -46,7 +47,7 @@ def deconvolve(
         A name from `unblur.methods()`. By default, the method that suits the input best.
     psf
         The blur, if known: an array with its origin at ``shape // 2``, what `unblur.io.read_psf`
-        returns, or ``"gaussian:2.5"``, ``"disc:9"`` or ``"motion:22@135"``.
+        returns, ``"gaussian:2.5"``, ``"disc:9"`` or ``"motion:22@135"``; or a `Blur`, with its error.
     psf_size
         The width of the PSF to look for, in pixels; one number, or one for each spatial axis.
     strength
@@ -84,14 +85,14 @@ def deconvolve(
     """
     keywords = dict(locals())
     del keywords["image"], keywords["progress"], keywords["method_options"]
-    return drain(_run(image, keywords | method_options), progress)
+    return drain(_recorded(image, keywords | method_options), progress)
 
 
 def estimate_psf(
     image: Any, *, progress: Callable[[Step], object] | None = None, **keywords: Any
 ) -> Array | None:
     """The `Result.psf` that `deconvolve` gives for the same arguments, without the work of restoring."""
-    return drain(_run(image, keywords, psf_only=True), progress).psf
+    return drain(_recorded(image, keywords, psf_only=True), progress).psf
 
 
 def steps(image: Any, *, reuse: Result | None = None, **keywords: Any) -> Work[Result]:
@@ -99,28 +100,21 @@ def steps(image: Any, *, reuse: Result | None = None, **keywords: Any) -> Work[R
 
     `reuse` is the result of the same call at another strength: its PSF is not sought again.
     """
-    return _run(image, keywords, reuse=reuse)
+    return _recorded(image, keywords, reuse=reuse)
 
 
-def _run(
+def _recorded(
     image: Any, keywords: Mapping[str, Any], *, psf_only: bool = False, reuse: Result | None = None
 ) -> Work[Result]:
     history = [Step(done=0.0)]
+
+    def recorded(step: Step) -> Step:
+        step = replace(step, done=max(step.done, history[-1].done))
+        history.append(replace(step, psf=None))
+        return step
+
     try:
-        request = make_request(image, keywords)
-        if request.source.is_lazy:
-            from unblur._pipeline.lazy import restore_lazily
-
-            work = restore_lazily(request, psf_only=psf_only, reuse=reuse)
-        else:
-            work = restore_items(request, psf_only=psf_only, reuse=reuse)
-
-        def recorded(step: Step) -> Step:
-            step = replace(step, done=max(step.done, history[-1].done))
-            history.append(replace(step, psf=None))
-            return step
-
-        result = yield from relay(work, recorded)
+        result = yield from relay(run(image, keywords, psf_only=psf_only, reuse=reuse), recorded)
     except MemoryError:
         raise UnblurError(f"There is not enough memory for this image. {TILE_INSTEAD}") from None
     yield Step(done=1.0, stage=history[-1].stage or result.method)

@@ -1,9 +1,12 @@
 """Which methods can take an input, and which of them is the automatic choice."""
 
 import logging
+from collections.abc import Mapping
+from typing import Any
 
 from unblur._errors import UnblurError
 from unblur._interface import Deconvolver, Observation
+from unblur._options import validate_options
 from unblur._pipeline.layout import Layout
 from unblur._registry import methods
 
@@ -59,6 +62,17 @@ def automatic_choice(observation: Observation) -> Deconvolver:
         f"No installed method offers itself for {len(observation.frames)} frame(s) in "
         f"{observation.planes.ndim - 1}-D. Give a PSF, or install a plugin for such images.{by_name}"
     )
+
+
+def choose_method(observation: Observation, options: Mapping[str, Any]) -> Deconvolver:
+    """The automatic choice, with the caller's options checked against it."""
+    method = automatic_choice(observation)
+    try:
+        validate_options(method, options)
+    except UnblurError as error:
+        cure = f"{method.name} is the automatic choice; name another with `method`."
+        raise UnblurError(f"{error} ({cure})") from None
+    return method
 
 
 def _obstacle_to(method: Deconvolver, observation: Observation, *, any_size: bool = False) -> str | None:

@@ -50,7 +50,7 @@ def compare(image: Any, *, reference: Any = None, **keywords: Any) -> Generator[
         name
         for name, method in methods().items()
         if not obstacle(
-            method, layout.shape, layout.axes, has_psf=needs_psf[name] and request.psf is not None
+            method, layout.shape, layout.axes, has_psf=needs_psf[name] and request.blur is not None
         )
     ]
     if not names:

@@ -6,50 +6,74 @@ from typing import Any
 
 import numpy as np
 
+from unblur._blur import is_valid_error
 from unblur._errors import MethodError
 from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
 from unblur._options import validate_options
 from unblur._pipeline.choice import require_fit
-from unblur.progress import relay
+from unblur.progress import relay, within
 
 
 def run_method(method: Deconvolver, observation: Observation, options: Mapping[str, Any]) -> Steps:
     require_fit(method, observation)
     work = method.estimate(observation, validate_options(method, options))
     if not isinstance(work, Generator):
-        raise broken(method, "its `estimate` is not a generator")
+        raise _broken(method, "its `estimate` is not a generator")
 
     def named(step: Any) -> Step:
         if not isinstance(step, Step):
-            raise broken(method, "it yielded something other than an unblur.Step")
+            raise _broken(method, "it yielded something other than an unblur.Step")
         return replace(step, done=float(step.done), stage=method.name)
 
     return _checked(method, (yield from relay(work, named)), observation)
 
 
+def in_every_sample(
+    method: Deconvolver, observation: Observation, options: Mapping[str, Any], first: Estimate | None = None
+) -> Steps:
+    """An estimate with an image of every sample: a method that gives only grey is run on each in turn."""
+    estimate = first or (yield from run_method(method, observation, options))
+    if estimate.image is None:
+        raise _broken(method, "it gave no image")
+    count = len(observation.planes)
+    if len(estimate.image) == count:
+        return estimate
+    image = observation.planes.copy()
+    for sample, plane in enumerate(image):
+        if plane.min() < plane.max():
+            frames = [frame[sample : sample + 1] for frame in observation.frames]
+            work = in_every_sample(method, replace(observation, frames=frames), options)
+            plane[...] = (yield from within(work, sample / count, (sample + 1) / count)).image
+    return replace(estimate, image=image)
+
+
 def _checked(method: Deconvolver, estimate: Any, observation: Observation) -> Estimate:
     if not isinstance(estimate, Estimate) or (estimate.psf is None and estimate.image is None):
-        raise broken(method, "it returned no unblur.Estimate with a PSF or an image")
+        raise _broken(method, "it returned no unblur.Estimate with a PSF or an image")
     shape = observation.planes.shape
-    image, psf = estimate.image, estimate.psf
+    options = dict(estimate.restorer_options)
+    image, blur = estimate.image, estimate.blur
     if image is not None:
         if np.shape(image) not in (shape, shape[1:]):
-            raise broken(method, f"its image has shape {np.shape(image)}, not {shape}")
+            raise _broken(method, f"its image has shape {np.shape(image)}, not {shape}")
         if np.iscomplexobj(image) or not np.isfinite(image).all():
-            raise broken(method, "its image is not finite and real")
-        image = np.asarray(image, observation.planes.dtype)
-    if psf is not None:
-        ndim = len(shape) - 1
+            raise _broken(method, "its image is not finite and real")
+        image = np.asarray(image, observation.planes.dtype).reshape(-1, *shape[1:])
+    if blur is not None:
+        psf, ndim, error = blur.psf, len(shape) - 1, options.pop("psf_error", blur.error)
+        if np.ndim(error) or not is_valid_error(error):
+            raise _broken(method, f"its blur's error is {error!r}, not a number from 0 to 2")
         if np.ndim(psf) != ndim and np.shape(psf)[:-ndim] != (len(observation.frames),):
-            raise broken(method, f"its PSF has shape {np.shape(psf)} for a {ndim}-D image")
+            raise _broken(method, f"its PSF has shape {np.shape(psf)} for a {ndim}-D image")
         sums = np.sum(psf, axis=tuple(range(-ndim, 0)), keepdims=True, dtype=np.float64)
         if not (np.isfinite(sums).all() and (sums > 0).all()):
-            raise broken(method, "its PSF is not finite with a positive sum")
-        psf = (psf / sums).astype(observation.planes.dtype)
-    return replace(estimate, image=image, psf=psf)
+            raise _broken(method, "its PSF is not finite with a positive sum")
+        blur = replace(blur, psf=(psf / sums).astype(observation.planes.dtype), error=float(error))
+    still_blurred = estimate.still_blurred and image is not None
+    return replace(estimate, image=image, blur=blur, still_blurred=still_blurred, restorer_options=options)
 
 
-def broken(method: Deconvolver, fault: str) -> MethodError:
+def _broken(method: Deconvolver, fault: str) -> MethodError:
     return MethodError(
         f"{method.name} failed on this image: {fault}. Use another method, and tell its author."
     )

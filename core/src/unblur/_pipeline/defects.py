@@ -13,8 +13,8 @@ _HOT_HEIGHT = 8
 _HOT_SPILL = 0.05
 # The range leaves out this share of the pixels at each end, and is measured on about this many.
 _OUTLIER_SHARE, _RANGE_SAMPLES = 1e-3, 100_000
-# Averaging rounds that turn the nearest value into a smooth fill.
-_FILL_ROUNDS = 8
+# Iterations of averaging that turn the nearest value into a smooth fill.
+_FILL_ITERATIONS = 8
 _NEIGHBOURS = [(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
 
 
@@ -71,7 +71,7 @@ def _hot_pixels(planes: Array) -> Mask | None:
     spill = np.abs(_neighbour_values(planes, places) - median).max(axis=0)
     alone = spill < np.maximum(_HOT_SPILL * heights, span)
     if span == 0:
-        # On a black ground the scale comes from the few lit pixels that do have neighbours.
+        # On a black background the scale comes from the few lit pixels that do have neighbours.
         alone &= heights > _HOT_HEIGHT * heights[~alone].max(initial=0 if (~alone).any() else np.inf)
     if not alone.any():
         return None
@@ -87,6 +87,6 @@ def _filled(planes: Array, holes: Mask, start: Array) -> Array:
             places = np.nonzero(hole)
             nearest = scipy.ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
             plane[places] = plane[tuple(index[places] for index in nearest)]
-            for _ in range(_FILL_ROUNDS):
+            for _ in range(_FILL_ITERATIONS):
                 plane[places] = _neighbour_values(plane, places).mean(axis=0, dtype=np.float64)
     return filled

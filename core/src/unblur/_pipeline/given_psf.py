@@ -1,16 +1,17 @@
-"""The caller's PSF: read, checked, and fitted to the image."""
+"""The caller's PSF: checked, and fitted to the image."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from unblur import psf_models
+from unblur._blur import Blur
 from unblur._errors import UnblurError
-from unblur._image import Image
 from unblur._limits import MAX_PSF_SIDE
 from unblur._pipeline.layout import Item, Layout
+from unblur._pipeline.request import Request
 from unblur.numerics import Array
 from unblur.numerics.psf import rescale, with_shape
 
@@ -22,23 +23,6 @@ _OFFSET_MIN_SIDE = 7
 _OFFSET_NOISE_WIDTH = 3
 # An offset that adds less than this share to the PSF's sum does no harm.
 _OFFSET_MIN_SHARE = 0.02
-
-
-def psf_array(psf: Any) -> Array:
-    """A PSF given as an array or an `Image`, as a new floating-point array."""
-    try:
-        array = np.asarray(psf.data if isinstance(psf, Image) else psf)
-    except ValueError:
-        raise UnblurError("The PSF is not a rectangular array of numbers.") from None
-    if array.dtype.kind not in "buif":
-        raise UnblurError(
-            f'The PSF must be real numbers or a model such as "disc:9", not {array.dtype.name}.'
-        )
-    array = array.astype(np.result_type(array.dtype, np.float32))
-    if isinstance(psf, Image) and "S" in psf.axes:
-        samples = np.moveaxis(array, psf.axes.index("S"), 0)
-        return np.asarray(samples[: Layout(psf.axes.replace("Q", "T"), array.shape).colours].mean(axis=0))
-    return array
 
 
 def is_model(text: str) -> bool:
@@ -63,13 +47,12 @@ def model_psf(model: str, ndim: int) -> Array:
     raise UnblurError(f"The PSF model {model!r} is not of the form gaussian:2.5, disc:9 or motion:22@135.")
 
 
-def item_psf(
-    given: Array, layout: Layout, item: Item, zoom: Sequence[float] | None
-) -> tuple[Array, list[str]]:
-    """The PSF of one item, as methods see it, and notes on what was done to it.
-
-    `zoom` is the PSF's pixel size over the image's, where both are known.
-    """
+def given_blur(request: Request, item: Item) -> tuple[Blur | None, list[str]]:
+    """The caller's blur for one item, as methods see it, and notes on what was done to its PSF."""
+    blur, layout = request.blur, request.source.layout
+    if blur is None:
+        return None, []
+    given = model_psf(blur.psf, len(layout.space)) if isinstance(blur.psf, str) else blur.psf
     psf = _pick(given, layout, item).transpose(layout.inward(range(len(layout.space)))).astype(np.float64)
     if psf.size == 0 or not np.isfinite(psf).all():
         raise UnblurError("The PSF is empty." if psf.size == 0 else "The PSF has NaN or infinite values.")
@@ -79,7 +62,9 @@ def item_psf(
     if (cleared := _without_offset(psf)) is not None:
         psf = cleared
         notes.append("The PSF stood on a flat offset, as from a camera, which was removed.")
-    if zoom is not None and not np.allclose(zoom, 1, atol=_SPACING_TOLERANCE):
+    spacings: Any = request.psf_spacing, request.spacing
+    zoom = np.divide(*spacings) if all(spacings) else 1
+    if not np.allclose(zoom, 1, atol=_SPACING_TOLERANCE):
         if max(np.multiply(psf.shape, zoom)) > max(MAX_PSF_SIDE, *psf.shape):
             raise UnblurError(
                 f"At the image's pixel size the PSF is over {MAX_PSF_SIDE} wide: check both spacings."
@@ -92,7 +77,8 @@ def item_psf(
         psf = with_shape(psf, fitting)
         if not psf.sum() > 0:
             raise UnblurError("The PSF is larger than the image, and empty around its origin: centre it.")
-    return psf / psf.sum(), notes
+    error = float(np.broadcast_to(blur.error, layout.item_shape)[item])
+    return replace(blur, psf=(psf / psf.sum()).astype(request.source.dtype), error=error), notes
 
 
 def _pick(given: Array, layout: Layout, item: Item) -> Array:

@@ -1,5 +1,6 @@
 """The keywords of a call, checked once and put into the order that methods see."""
 
+import math
 import numbers
 import operator
 from collections.abc import Callable, Mapping
@@ -8,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from unblur._blur import Blur, is_valid_error
 from unblur._errors import UnblurError, unknown_name
 from unblur._image import Image
-from unblur._interface import Deconvolver, Observation
+from unblur._interface import Deconvolver
 from unblur._limits import MAX_PSF_SIDE
 from unblur._options import validate_options
 from unblur._pipeline.choice import obstacle
-from unblur._pipeline.given_psf import item_psf, model_psf, psf_array
-from unblur._pipeline.layout import Item, Layout, Region
-from unblur._pipeline.scene import Scene
+from unblur._pipeline.layout import Layout, Region
+from unblur._pipeline.memory import tile_pixels
 from unblur._pipeline.source import Source, open_source
 from unblur._registry import AUTOMATIC, find
-from unblur.numerics import Array
 
 _OPTICS = ("numerical_aperture", "wavelength", "excitation", "refractive_index", "pinhole", "modality")
 DEFAULT_STRENGTH = 0.5
@@ -30,13 +30,12 @@ class Request:
     """A checked call. Values for each spatial axis are in Z, Y, X order."""
 
     source: Source
-    file: Image | None
-    """What the input's file said, with an empty array of the input's type for its pixels."""
     method: Deconvolver | None
     options: dict[str, Any]
     restorer: Deconvolver | None
     restorer_options: dict[str, Any]
-    psf: Any
+    blur: Blur | None
+    """The caller's. Its PSF may be a model's name, or hold one for each item."""
     psf_size: tuple[int, ...] | None
     psf_spacing: tuple[float, ...] | None
     spacing: tuple[float, ...] | None
@@ -45,57 +44,11 @@ class Request:
     strength: float
     seed: int
     max_memory: int | None
+    tile_pixels: int
 
-    def observe(self, scene: Scene, item: Item) -> tuple[Observation, list[str]]:
-        """What a method is shown of one item, and notes on how it was prepared."""
-        psf, psf_notes = self.given_psf(item)
-        channel = self.source.layout.channel(item)
-        optics = {k: v[channel] if isinstance(v, list | tuple) else v for k, v in self.optics.items()}
-        observation = Observation(
-            frames=scene,
-            gain=scene.gain,
-            valid=scene.valid,
-            psf=psf,
-            psf_size=self.psf_size,
-            spacing=self.spacing,
-            optics={name: value for name, value in optics.items() if value is not None},
-            strength=self.strength,
-            rng=np.random.default_rng(self.seed),
-        )
-        return observation, scene.notes + psf_notes
-
-    def given_psf(self, item: Item) -> tuple[Array | None, list[str]]:
-        """The caller's PSF for one item, and notes on how it was fitted to the image."""
-        if self.psf is None:
-            return None, []
-        layout = self.source.layout
-        given = model_psf(self.psf, len(layout.space)) if isinstance(self.psf, str) else self.psf
-        both_known = self.psf_spacing and self.spacing
-        zoom = np.divide(self.psf_spacing or 1, self.spacing or 1).tolist() if both_known else None
-        psf, notes = item_psf(given, layout, item, zoom)
-        return psf.astype(self.source.dtype), notes
-
-    def keywords(self, method: Deconvolver) -> dict[str, Any]:
-        """The keywords that repeat this call with `method`."""
-        layout = self.source.layout
-        spatial: dict[str, Any] = {"psf_size": self.psf_size, "psf_spacing": self.psf_spacing}
-        spatial |= {
-            "spacing": self.spacing,
-            "region": self.region and [(s.start, s.stop) for s in self.region],
-        }
-        keywords = {
-            "method": _name_of(method),
-            "axes": layout.axes,
-            "psf": self.psf,
-            **{name: values and layout.outward(values) for name, values in spatial.items()},
-            "optics": self.optics or None,
-            "restorer": self.restorer and _name_of(self.restorer),
-            "restorer_options": self.restorer_options or None,
-            "strength": self.strength,
-            "rng": self.seed,
-            "max_memory": self.max_memory,
-        }
-        return {name: value for name, value in keywords.items() if value is not None} | self.options
+    @property
+    def is_tiled(self) -> bool:
+        return math.prod(self.source.layout.spatial_shape) > self.tile_pixels
 
 
 def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
@@ -106,14 +59,11 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
         value = rest.pop(name, None)
         return default if value is None else value
 
-    psf = take("psf")
-    psf_file = psf if isinstance(psf, Image) else None
-    if psf is not None and not isinstance(psf, str):
-        psf = psf_array(psf)
+    blur = _blur(take("psf"))
+    psf_file = blur.psf if blur and isinstance(blur.psf, Image) else None
+    psf: Any = blur and _psf_array(blur.psf)
     source = open_source(image, take("axes"), psf.ndim if isinstance(psf, np.ndarray) else None)
-    layout = source.layout
-    described = image[0] if isinstance(image, list | tuple) else image
-    file = described if isinstance(described, Image) else None
+    layout, file, max_memory = source.layout, source.header, _max_memory(take("max_memory"))
     method, restorer = take("method", AUTOMATIC), take("restorer", AUTOMATIC)
     options = _mapping("options", take("options", {}))
     restorer_options = _mapping("restorer_options", take("restorer_options", {}))
@@ -122,12 +72,11 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
         method, restorer, options, restorer_options = restorer, AUTOMATIC, restorer_options | options, {}
     request = Request(
         source=source,
-        file=file and replace(file, data=np.empty(0, source.data.dtype)),
         method=None if method == AUTOMATIC else find(method),
         options=options,
         restorer=None if restorer == AUTOMATIC else find(restorer),
         restorer_options=restorer_options,
-        psf=psf,
+        blur=blur and replace(blur, psf=psf, error=_error(blur.error, layout)),
         psf_size=_psf_size(take("psf_size"), layout),
         psf_spacing=_spacing("psf_spacing", take("psf_spacing"), psf_file, layout),
         spacing=_spacing("spacing", take("spacing"), file, layout),
@@ -135,7 +84,8 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
         region=_region(take("region"), layout),
         strength=_strength(take("strength", DEFAULT_STRENGTH)),
         seed=_seed(take("rng", 0)),
-        max_memory=_max_memory(take("max_memory")),
+        max_memory=max_memory,
+        tile_pixels=tile_pixels(source, max_memory),
     )
     if twice := sorted(rest.keys() & options.keys()):
         raise UnblurError(f"The option {twice[0]!r} is given twice: as a keyword and in `options`.")
@@ -148,7 +98,7 @@ def _check_methods(request: Request) -> None:
     layout, method, restorer = request.source.layout, request.method, request.restorer
     if method:
         validate_options(method, request.options)
-        if reason := obstacle(method, layout.shape, layout.axes, has_psf=request.psf is not None):
+        if reason := obstacle(method, layout.shape, layout.axes, has_psf=request.blur is not None):
             raise UnblurError(reason)
         if method.takes.psf == "required" and (restorer or request.restorer_options):
             raise UnblurError(f"{method.name} is itself a restorer: leave `restorer` and its options out.")
@@ -162,12 +112,35 @@ def _check_methods(request: Request) -> None:
             raise UnblurError(reason)
 
 
-def _name_of(method: Deconvolver) -> str | Deconvolver:
-    """A method that is not installed can be repeated only as the instance."""
+def _blur(value: Any) -> Blur | None:
+    if isinstance(value, Mapping) and "psf" in value and value.keys() <= Blur.__dataclass_fields__.keys():
+        return Blur(**value)  # as the record of a run holds it
+    return value if value is None or isinstance(value, Blur) else Blur(psf=value)
+
+
+def _psf_array(psf: Any) -> Any:
+    """A PSF given as an array or an `Image`, as a new floating-point array. A model stays as it is."""
+    if isinstance(psf, str):
+        return psf
     try:
-        return method.name if find(method.name) is method else method
-    except UnblurError:
-        return method
+        array = np.asarray(psf.data if isinstance(psf, Image) else psf)
+    except ValueError:
+        raise UnblurError("The PSF is not a rectangular array of numbers.") from None
+    if array.dtype.kind not in "buif":
+        raise UnblurError(
+            f'The PSF must be real numbers or a model such as "disc:9", not {array.dtype.name}.'
+        )
+    array = array.astype(np.result_type(array.dtype, np.float32))
+    if isinstance(psf, Image) and "S" in psf.axes:
+        samples = np.moveaxis(array, psf.axes.index("S"), 0)
+        return np.asarray(samples[: Layout(psf.axes.replace("Q", "T"), array.shape).colours].mean(axis=0))
+    return array
+
+
+def _error(value: Any, layout: Layout) -> Any:
+    if not is_valid_error(value) or np.shape(value) not in ((), layout.item_shape):
+        raise UnblurError(f"A blur's error must be from 0 to 2, one or one for each item; not {value!r}.")
+    return np.array(value, float) if np.ndim(value) else float(value)
 
 
 def _mapping(name: str, value: Any) -> dict[str, Any]:

@@ -1,15 +1,17 @@
 """What a call gives back, put together from the findings of its items."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from unblur._blur import Blur, HasBlur
 from unblur._image import Image
-from unblur._interface import Deconvolver, Step
+from unblur._interface import Deconvolver, Estimate, Step
+from unblur._pipeline.finding import Finding
 from unblur._pipeline.request import Request
-from unblur._pipeline.stages import Finding
+from unblur._registry import methods
 from unblur.numerics import Array
 from unblur.numerics.psf import with_shape
 
@@ -18,13 +20,15 @@ _ITEMS_NAMED = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(HasBlur):
     """A restored image, its PSF, and how they were found."""
 
     image: Any
     """In the input's shape (less F) and units, never rescaled or clipped. Lazy for a dask input."""
-    psf: Array | None
+    psf: Array | None = None
     """Sums to 1, with its origin at ``shape // 2``. Leading axes hold one for each T, C and F."""
+    blur: Blur | None = None
+    """`psf` with what else is known of the blur, such as its error."""
     method: str
     options: dict[str, Any]
     """The keywords that repeat the call: ``deconvolve(image, **result.options)``."""
@@ -33,43 +37,68 @@ class Result:
     history: list[Step] = field(default_factory=list)
     """Every step of the run, with its stage and cost but without its PSF."""
     notes: list[str]
-    _first_stage: Sequence[Finding | None] = ()
-    _file: Image | None = None
+    estimates: Sequence[Estimate | None] = ()
+    """For each item, what was selected before restoring; `None` where the method gave an image itself."""
+    header: Image | None = None
+    """What the input's file said, for `unblur.io.write` to put back. Its `data` is empty."""
 
     def __repr__(self) -> str:
         psf = None if self.psf is None else self.psf.shape
         return f"<Result of {self.method}: image {np.shape(self.image)}, psf {psf}, notes {self.notes}>"
 
 
-def assemble(
-    request: Request,
-    method: Deconvolver,
-    image: Any,
-    findings: Sequence[Finding],
-    first_stage: Sequence[Finding | None] = (),
-) -> Result:
+def assemble(request: Request, image: Any, findings: Sequence[Finding]) -> Result:
+    assert request.method is not None
     stages = dict.fromkeys(stage for finding in findings for stage in finding.details)
     details: dict[str, Any] = {stage: [f.details.get(stage, {}) for f in findings] for stage in stages}
     if not request.source.layout.item_axes:
         details = findings[0].details
     return Result(
         image=image,
-        psf=_stacked_psfs(request, findings),
-        method=method.name,
-        options=request.keywords(method),
+        blur=_stacked_blur(request, findings),
+        method=request.method.name,
+        options=_keywords(request),
         details=details,
         notes=_labelled_notes(request, findings),
-        _first_stage=first_stage,
-        _file=request.file,
+        estimates=[finding.estimate for finding in findings],
+        header=request.source.header,
     )
 
 
-def _stacked_psfs(request: Request, findings: Sequence[Finding]) -> Array | None:
-    """The PSFs on one grid, with the spatial axes in the input's order."""
+def _keywords(request: Request) -> dict[str, Any]:
+    """The keywords that repeat the call."""
+    layout, blur = request.source.layout, request.blur
+    region = request.region and [(span.start, span.stop) for span in request.region]
+    spatial: dict[str, Any] = {"psf_size": request.psf_size, "psf_spacing": request.psf_spacing}
+    spatial |= {"spacing": request.spacing, "region": region}
+    is_bare = type(blur) is Blur and not np.any(blur.error) and blur.tone is None
+    keywords = {
+        "method": _name_of(request.method),
+        "axes": layout.axes,
+        "psf": blur.psf if blur and is_bare else blur,
+        **{name: values and layout.outward(values) for name, values in spatial.items()},
+        "optics": request.optics or None,
+        "restorer": _name_of(request.restorer),
+        "restorer_options": request.restorer_options or None,
+        "strength": request.strength,
+        "rng": request.seed,
+        "max_memory": request.max_memory,
+    }
+    return {name: value for name, value in keywords.items() if value is not None} | request.options
+
+
+def _name_of(method: Deconvolver | None) -> str | Deconvolver | None:
+    """A method that is not installed can be repeated only as the instance."""
+    return method.name if method and methods().get(method.name) is method else method
+
+
+def _stacked_blur(request: Request, findings: Sequence[Finding]) -> Blur | None:
+    """The items' blurs as one: the PSFs on one grid, with the spatial axes in the input's order."""
     layout = request.source.layout
-    psfs = [finding.psf for finding in findings if finding.psf is not None]
-    if len(psfs) < len(findings):
+    blurs = [finding.blur for finding in findings if finding.blur]
+    if len(blurs) < len(findings):
         return None
+    psfs = [blur.psf for blur in blurs]
     ndim = len(layout.space)
     grid = tuple(np.max([psf.shape[-ndim:] for psf in psfs], axis=0))
     frames = max(psf.shape[:-ndim] for psf in psfs)
@@ -78,7 +107,13 @@ def _stacked_psfs(request: Request, findings: Sequence[Finding]) -> Array | None
         layout.item_shape + frames + grid
     )
     spatial = range(-ndim, 0)
-    return np.moveaxis(stacked, layout.outward(spatial), spatial).astype(request.source.dtype)
+    errors = np.reshape([blur.error for blur in blurs], layout.item_shape)
+    return replace(
+        blurs[0],
+        psf=np.moveaxis(stacked, layout.outward(spatial), spatial).astype(request.source.dtype),
+        error=errors if errors.ndim else float(errors),
+        tone=blurs[0].tone if all(blur.tone == blurs[0].tone for blur in blurs) else None,
+    )
 
 
 def _labelled_notes(request: Request, findings: Sequence[Finding]) -> list[str]:

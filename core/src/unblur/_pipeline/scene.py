@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from unblur._interface import Observation
 from unblur._pipeline.defects import Repaired, repair
+from unblur._pipeline.given_psf import given_blur
 from unblur._pipeline.layout import Item, Region
+from unblur._pipeline.request import Request
 from unblur._pipeline.source import Source
 from unblur.numerics import Array, Mask
 
@@ -16,7 +19,7 @@ class Scene(Sequence[Array]):
 
     def __init__(self, source: Source, item: Item, region: Region | None = None, gain: float = 0) -> None:
         """Survey the item, or a `region` of it. Tiles of one item share the `gain` of the whole."""
-        self._source, self._item, self._region = source, item, region
+        self._source, self.item, self._region = source, item, region
         self._first = source.planes(item, 0, region)
         self._first_repaired = repair(self._first[: source.layout.colours])
         self.valid: Mask | None = None
@@ -75,7 +78,7 @@ class Scene(Sequence[Array]):
     def _repaired(self, frame: int) -> Repaired:
         if frame == 0:
             return self._first_repaired
-        return repair(self._source.planes(self._item, frame, self._region)[: self._source.layout.colours])
+        return repair(self._source.planes(self.item, frame, self._region)[: self._source.layout.colours])
 
     def _survey(self, frame: Repaired) -> None:
         for plane in frame.planes:
@@ -93,3 +96,22 @@ class Scene(Sequence[Array]):
         sound = ~np.asarray(defects.any(axis=0))
         self.valid = sound if self.valid is None else self.valid & sound
         return int(np.count_nonzero(defects))
+
+
+def observe(scene: Scene, request: Request) -> tuple[Observation, list[str]]:
+    """What a method is shown of a scene, and notes on how it was prepared."""
+    blur, blur_notes = given_blur(request, scene.item)
+    channel = request.source.layout.channel(scene.item)
+    optics = {k: v[channel] if isinstance(v, list | tuple) else v for k, v in request.optics.items()}
+    observation = Observation(
+        frames=scene,
+        gain=scene.gain,
+        valid=scene.valid,
+        blur=blur,
+        psf_size=request.psf_size,
+        spacing=request.spacing,
+        optics={name: value for name, value in optics.items() if value is not None},
+        strength=request.strength,
+        rng=np.random.default_rng(request.seed),
+    )
+    return observation, scene.notes + blur_notes

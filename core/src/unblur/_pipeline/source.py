@@ -2,8 +2,9 @@
 
 import math
 import os
+import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ class Source:
 
     data: Any
     layout: Layout
+    header: Image | None = None
+    """What the input's file said, with an empty array of the input's type for its pixels."""
+    is_on_cluster: bool = False
 
     @property
     def is_lazy(self) -> bool:
@@ -34,7 +38,21 @@ class Source:
 
     def planes(self, item: Item, frame: int = 0, region: Region | None = None) -> Array:
         """One frame as ``(samples, [Z,] Y, X)``, in its own type, alpha included."""
-        return self.layout.as_planes(np.asarray(self.data[self.layout.index(item, frame, region)]))
+        piece = self.data[self.layout.index(item, frame, region)]
+        return self.layout.as_planes(np.asarray(self._computed(piece) if self.is_lazy else piece))
+
+    def _computed(self, piece: Any) -> Any:
+        """Compute a piece of a dask array inside the task that asks for it."""
+        if not self.is_on_cluster:
+            return piece.compute(scheduler="synchronous")
+        from distributed import get_client, get_worker, worker_client
+
+        try:
+            get_worker()
+        except ValueError:
+            return get_client().compute(piece).result()
+        with worker_client() as client:
+            return client.compute(piece).result()
 
 
 class _FrameList:
@@ -64,7 +82,10 @@ def open_source(image: Any, axes: str | None, psf_ndim: int | None) -> Source:
     layout = Layout(axes, tuple(data.shape))
     if layout.size("F") > MAX_FRAMES:
         raise UnblurError(f"{layout.size('F')} frames are above the limit of {MAX_FRAMES}: pass fewer.")
-    return Source(data, layout)
+    first = image[0] if isinstance(image, list | tuple) else image
+    header = replace(first, data=np.empty(0, data.dtype)) if isinstance(first, Image) else None
+    distributed = sys.modules.get("distributed")
+    return Source(data, layout, header, bool(_is_dask(data) and distributed and distributed.futures_of(data)))
 
 
 def _from_list(images: Sequence[Any], axes: str | None, psf_ndim: int | None) -> tuple[Any, str]:

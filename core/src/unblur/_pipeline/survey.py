@@ -3,43 +3,52 @@
 import math
 import uuid
 
-import dask
 import numpy as np
-from dask.system import CPU_COUNT
 
 from unblur._interface import Step
+from unblur._limits import available_memory
 from unblur._pipeline.layout import Item, Region
+from unblur._pipeline.memory import tile_pixels
+from unblur._pipeline.request import Request
 from unblur._pipeline.scene import Scene
 from unblur._pipeline.source import Source
-from unblur._pipeline.tiles import Grid
+from unblur.numerics import tiles
 from unblur.progress import Work
 
 SURVEY_PIXELS = 2**28
 """So many are read in seconds. Of a larger image, tiles from all over it stand for the whole."""
 # Across this many pixels a blurred edge stands out from the noise.
 _EDGE_STRIDE = 8
-# Tiles surveyed between two reports of progress.
-_BATCH = 4 * CPU_COUNT
+# A smaller sample cannot speak for the whole, and Python's own libraries take more than this.
+_LEAST_SAMPLE_BYTES = 150_000_000
+# Tiles surveyed on each core between two reports of progress.
+_BATCH = 4
 
 
-def survey(source: Source, item: Item, grid: Grid) -> Work[tuple[float, Region]]:
+def survey(request: Request, item: Item) -> Work[tuple[float, Region]]:
     """The item's largest magnitude, and the full-sized tile with most edges."""
-    order = np.random.default_rng(0).permutation(len(grid))
-    wanted = min(math.ceil(SURVEY_PIXELS / grid.padded_pixels), len(grid))
+    import dask.system
+
+    source, memory = request.source, max(request.max_memory or available_memory(), _LEAST_SAMPLE_BYTES)
+    tiling = tiles.fit(source.layout.spatial_shape, tile_pixels(source, memory, at_once=1), 0)
+    order = np.random.default_rng(0).permutation(len(tiling))
+    wanted = min(math.ceil(SURVEY_PIXELS / tiling.padded_pixels), len(tiling))
     shared = dask.delayed(source, traverse=False, name=f"unblur-source-{uuid.uuid4().hex}")
     regions: list[Region] = []
     edges: list[float] = []
     gain = 0.0
     # A mostly empty image is read on until something is found in it.
-    while len(regions) < wanted or (len(regions) < len(grid) and max(edges) < 0):
-        places = np.transpose(np.unravel_index(order[len(regions) :][:_BATCH], grid.counts))
-        batch = [grid.tile(place).core for place in places.tolist()]
+    while len(regions) < wanted or (len(regions) < len(tiling) and max(edges) < 0):
+        places = np.transpose(
+            np.unravel_index(order[len(regions) :][: _BATCH * dask.system.CPU_COUNT], tiling.counts)
+        )
+        batch = [tiles.Tile(tiling, tuple(place)).core for place in places.tolist()]
         for magnitude, score in dask.compute(*(dask.delayed(_facts)(shared, item, r) for r in batch)):
             gain = max(gain, magnitude)
             edges.append(score)
         regions += batch
         yield Step(done=len(regions) / wanted, stage="survey")
-    best = zip(regions[int(np.argmax(edges))], grid.cores, strict=True)
+    best = zip(regions[int(np.argmax(edges))], tiling.cores, strict=True)
     return gain, tuple(slice(part.stop - side, part.stop) for part, side in best)
 
 

@@ -4,10 +4,12 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from unblur._blur import Blur
 from unblur._image import Image
 from unblur._version import __version__
 
@@ -27,6 +29,8 @@ def plain(value: Any) -> Any:
     """`value` in the types that JSON has."""
     if isinstance(value, Image):
         value = value.data
+    if isinstance(value, Blur):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -131,7 +131,7 @@ def _restored_image(result: Result) -> Image:
     if result.image is None:
         raise UnblurError("this result holds only a PSF. Write its `psf`.")
     axes, spacing = result.options["axes"].replace("F", ""), result.options.get("spacing")
-    file = result._file or Image(data=None, axes=axes)
+    file = result.header or Image(data=None, axes=axes)
     if axes != file.axes and axes == file.axes.replace("Z", "Q"):  # One plane was restored as a picture.
         sizes = _by_axis(file.axes, file.spacing) | _by_axis(axes, spacing)
         axes, spacing = file.axes, spacing_of(file.axes, sizes) or spacing
@@ -151,9 +151,9 @@ def _by_axis(axes: str, spacing: Sequence[float] | None) -> dict[str, float]:
 
 def _input_type(image: Any, kind: WritableFormat) -> np.dtype | None:
     """The integer type that a result was made from, if the format has no floating point."""
-    if not (isinstance(image, Result) and image._file) or image._file.data.dtype.kind not in "iu":
+    if not (isinstance(image, Result) and image.header) or image.header.data.dtype.kind not in "iu":
         return None
-    return None if kind.holds_floats else image._file.data.dtype
+    return None if kind.holds_floats else image.header.data.dtype
 
 
 def _real_type(dtype: Any) -> np.dtype:

@@ -1,13 +1,11 @@
 """Fourier burst accumulation on overlapping tiles, one frame at a time."""
 
 import functools
-import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from unblur.numerics import Array, fourier
+from unblur.numerics import Array, fourier, tiles
 
 # Shake that turns the camera differs across a frame, so each tile chooses its own best frames.
 _TILE_SIDE = 384
@@ -17,28 +15,19 @@ _OVERLAP = 64
 _SMOOTHING = 0.03
 
 
-class Span(NamedTuple):
-    """Where a tile lies along one axis."""
+class Accumulator:
+    """A running weighted mean of one tile's spectra. Its memory does not depend on how many were added."""
 
-    places: Array
-    """The pixel that each of its lines shows; mirrored beyond the image."""
-    window: Array
-    """Applied before and after the merge. The squares of neighbouring windows sum to 1."""
-    in_tile: slice
-    in_image: slice
-
-
-class Tile:
-    """A running weighted mean of spectra. Its memory does not depend on how many were added."""
-
-    def __init__(self, vertical: Span, horizontal: Span, power: float) -> None:
-        self._vertical, self._horizontal, self._power = vertical, horizontal, power
-        self.rows, self.columns = vertical.places, horizontal.places
+    def __init__(self, tile: tiles.Tile, power: float, dtype: np.dtype) -> None:
+        self._tile, self._power = tile, power
+        self.rows, self.columns = tile.indices
+        # The root of the blend's weights, once before the merge and once after.
+        self._ramps = [np.sqrt(weights).astype(dtype) for weights in tile.weights]
         self._shape = (len(self.rows), len(self.columns))
 
     def start(self, frame: Array) -> None:
         """Begin with the first frame, which covers every tile."""
-        planes = frame[:, self.rows[:, None], self.columns]
+        planes = self._tile.read(frame)
         self._mean = fourier.forward(planes * self._window(), self._shape)
         self._log_total = self._log_weights(self._mean)
 
@@ -57,12 +46,10 @@ class Tile:
 
     def paste(self, image: Array) -> None:
         """Add the merged tile to its place in `image`."""
-        merged = fourier.inverse(self._mean, self._shape) * self._window()
-        vertical, horizontal = self._vertical, self._horizontal
-        image[:, vertical.in_image, horizontal.in_image] += merged[:, vertical.in_tile, horizontal.in_tile]
+        self._tile.add(image, fourier.inverse(self._mean, self._shape) / self._window())
 
     def _window(self) -> Array:
-        return np.outer(self._vertical.window, self._horizontal.window)
+        return np.outer(*self._ramps)
 
     def _log_weights(self, spectrum: Array) -> Array:
         whitening, lag_window = _filters(self._shape)
@@ -72,25 +59,17 @@ class Tile:
         return np.asarray(self._power * np.log(np.maximum(smooth, limits.eps * smooth.max() + limits.tiny)))
 
 
-def tiles_of(frame: Array, power: float) -> list[Tile]:
-    """Empty tiles that cover a frame."""
-    spans = (_spans(side, frame.dtype) for side in frame.shape[1:])
-    return [Tile(vertical, horizontal, power) for vertical, horizontal in itertools.product(*spans)]
+def tiles_of(frame: Array, power: float) -> list[Accumulator]:
+    """Empty accumulators, whose tiles cover a frame."""
+    shape, margin = frame.shape[1:], _OVERLAP // 2
+    tiling = tiles.Tiling(shape, tuple(map(_core, shape)), (margin, margin), fade=margin, mirrored=True)
+    return [Accumulator(tile, power, frame.dtype) for tile in tiling]
 
 
-def _spans(side: int, dtype: np.dtype) -> list[Span]:
+def _core(side: int) -> int:
+    """The core that cuts a side evenly into tiles of a quick size to transform."""
     count = math.ceil((side + _OVERLAP) / (_TILE_SIDE - _OVERLAP))
-    (length,) = fourier.fast_shape([math.ceil((side + _OVERLAP) / count) + _OVERLAP])
-    stride = length - _OVERLAP
-    mirrored = np.pad(np.arange(side), (_OVERLAP, length), mode="symmetric")
-    from_end = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-    window = np.sin(np.pi / 2 * np.minimum(from_end / _OVERLAP, 1)).astype(dtype)
-    spans = []
-    for start in range(-_OVERLAP, side, stride):
-        first, last = max(start, 0), min(start + length, side)
-        places = mirrored[start + _OVERLAP :][:length]
-        spans.append(Span(places, window, slice(first - start, last - start), slice(first, last)))
-    return spans
+    return fourier.fast_shape([math.ceil((side + _OVERLAP) / count) + _OVERLAP])[0] - _OVERLAP
 
 
 @functools.lru_cache(maxsize=1)

@@ -9,7 +9,7 @@ from unblur import Estimate, Observation, Step, Steps, UnblurError
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import identity
 from unblur.progress import Work, within
-from unblur_burst._accumulation import Tile, tiles_of
+from unblur_burst._accumulation import Accumulator, tiles_of
 from unblur_burst._exposure import match_exposure
 from unblur_burst._patch import Patch
 from unblur_burst._registration import Pyramid, Registration, register
@@ -52,7 +52,7 @@ def _merge(
     for tile in tiles:
         tile.start(observation.planes)
         yield Step(done=0.0)
-    parts: list[Patch | Tile] = [patch, *tiles]
+    parts: list[Patch | Accumulator] = [patch, *tiles]
     shifts, angles, gains = [(0.0, 0.0)], [0.0], [(1.0,) * len(observation.planes)]
     for index in range(1, count):
         frame = observation.frames[index]

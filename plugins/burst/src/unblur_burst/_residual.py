@@ -15,10 +15,10 @@ from unblur.numerics import Array, fourier
 from unblur.numerics.psf import identity, normalise, recentre
 from unblur.progress import Work
 
-_ROUNDS = 40
-# Steps of a PSF's fit from no blur, and from the last round's answer.
+_ITERATIONS = 40
+# Steps of a PSF's fit from no blur, and from the last iteration's answer.
 _FIRST_STEPS, _LATER_STEPS = 60, 15
-# Each round sharpens only a little, so PSFs are fitted to a scene this much of a round ahead.
+# Each iteration sharpens only a little, so PSFs are fitted to a scene this much of one ahead.
 _MOMENTUM = 0.8
 # The scene keeps to the merged image where all frames together pass less power than this.
 _DAMPING = 0.003
@@ -27,7 +27,7 @@ _DAMPING = 0.003
 _FAINT_TO_PEAK, _FAINT_SHARE = 0.03, 0.003
 # The patch fades out over this fraction of each side.
 _TAPER = 0.25
-# Spectra are smoothed by a Gaussian over lags, with this fraction of the patch's side as its deviation.
+# Spectra are smoothed by a Gaussian over lags, whose standard deviation is this share of the patch's side.
 _LAG_WIDTH = 1 / 12
 # Frames differ in their blur only if some PSF has less than this in its strongest tap.
 _ONE_TAP = 0.9
@@ -53,7 +53,7 @@ def find_residual(merged: Array, frames: Array, side: int) -> Work[Residual | No
     scene = previous = start
     point = identity((side, side))[None]
     psfs = kept = point.repeat(len(frames), axis=0)
-    for number in range(_ROUNDS):
+    for number in range(_ITERATIONS):
         ahead = scene + _MOMENTUM * (scene - previous)
         psfs = _fit_psfs(ahead, observed, psfs, shape, _LATER_STEPS if number else _FIRST_STEPS)
         kept = np.array([_without_faint_taps(psf) for psf in psfs])
@@ -62,7 +62,7 @@ def find_residual(merged: Array, frames: Array, side: int) -> Work[Residual | No
         transfers = np.array([fourier.transfer_function(psf, shape) for psf in kept])[:, None]
         matched, passed = (transfers.conj() * observed).sum(axis=0), (np.abs(transfers) ** 2).sum(axis=0)
         previous, scene = scene, (matched + _DAMPING * start) / (passed + _DAMPING)
-        yield Step(done=number / _ROUNDS)
+        yield Step(done=number / _ITERATIONS)
     psf = _without_faint_taps(_fit_psfs(scene, start[None], point, shape, _FIRST_STEPS)[0])
     correction = _kernel_between(start, scene * fourier.transfer_function(psf, shape), shape, side)
     # The scene and the PSFs can drift apart together. A centred PSF leaves the result on the first frame.

@@ -12,7 +12,7 @@ _TAPS = 2 * _LOBES
 _PHASES = 256
 # Beyond its border a frame fades out over this many pixels, so that it leaves no seam.
 _FADE = 3.0
-# A first frame with more of its border black than this shows a scene on a black ground.
+# A first frame with more of its border black than this shows a scene on a black background.
 _BLACK_BORDER = 0.05
 
 

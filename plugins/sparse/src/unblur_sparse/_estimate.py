@@ -54,8 +54,9 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
         full_size = trimmed(recentre(with_shape(full_size, [2 * side + 1 for side in full_size.shape])))
     else:
         full_size = normalise(with_shape(full_size, size))
-    options = {"psf_error": error} | (_BRISK if observation.planes.size > _MANY_VALUES else {})
-    return unblur.Estimate(psf=full_size, restorer_options=options, details=details, notes=notes)
+    options = _BRISK if observation.planes.size > _MANY_VALUES else {}
+    blur = unblur.Blur(psf=full_size, error=error)
+    return unblur.Estimate(blur=blur, restorer_options=options, details=details, notes=notes)
 
 
 def _is_sharp(pyramid: Pyramid, reach: float, uneven: float) -> bool:

@@ -1,0 +1,111 @@
+"""The way of an image: check, prepare, propose blurs, select one, restore, finish.
+
+An array in memory is one tile, and goes this way once for each item. Of a dask array a sample goes first, and
+settles the blur and the options; each tile follows when it is read.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unblur._interface import Estimate
+from unblur._pipeline.choice import choose_method
+from unblur._pipeline.finding import Finding, borrowed
+from unblur._pipeline.layout import Item, Region
+from unblur._pipeline.memory import require_room
+from unblur._pipeline.propose import blur_after_merging, propose, select
+from unblur._pipeline.request import Request, make_request
+from unblur._pipeline.restore import needs_restoring, restore
+from unblur._pipeline.result import Result, assemble
+from unblur._pipeline.scene import Scene, observe
+from unblur._pipeline.survey import survey
+from unblur.numerics import Array
+from unblur.progress import Work, drain, within
+
+# Usual shares of the time: of a survey in an item, of a search beside the restorer, and of merging in that.
+_SURVEY_SHARE, _SEARCH_SHARE, _MERGING_SHARE = 0.3, 0.75, 0.6
+
+
+def run(image: Any, keywords: Mapping[str, Any], *, psf_only: bool, reuse: Result | None) -> Work[Result]:
+    # Check.
+    request = make_request(image, keywords)
+    source, layout = request.source, request.source.layout
+    require_room(source)
+
+    items = list(layout.items())
+    earlier = reuse.estimates if reuse and len(reuse.estimates) == len(items) else [None] * len(items)
+    restored = None if psf_only or source.is_lazy else np.empty(layout.output.shape, source.dtype)
+    # A lazy item of one tile has nothing to settle, so it is restored only when it is read.
+    restores = not psf_only and (request.is_tiled or not source.is_lazy)
+    findings: dict[Item, Finding] = {}
+    for number, item in enumerate(items):
+        out = None if restored is None else layout.as_planes(restored[layout.output.index(item)])
+        work = _run_item(request, item, earlier[number], restores, out)
+        findings[item] = borrowed(findings, request, item) or (
+            yield from within(work, number / len(items), (number + 1) / len(items))
+        )
+        request = replace(request, method=findings[item].request.method)
+    if source.is_lazy and not psf_only:
+        from unblur._pipeline.lazy import lazy_image
+
+        restored = lazy_image(request, findings, partial(_run_tile, findings))
+    return assemble(request, restored, list(findings.values()))
+
+
+def _run_item(
+    request: Request, item: Item, earlier: Estimate | None, restores: bool, out: Array | None
+) -> Work[Finding]:
+    """The whole of an item, or the sample that stands for its tiles."""
+    gain, sample, begun = 0.0, None, 0.0
+    if request.is_tiled:
+        gain, busiest = yield from within(survey(request, item), 0, _SURVEY_SHARE)
+        sample, begun = request.region or busiest, _SURVEY_SHARE
+    scene = Scene(request.source, item, sample, gain)
+    return (yield from within(_run_scene(request, scene, earlier, restores, out), begun, 1))
+
+
+def _run_tile(findings: Mapping[Item, Finding], item: Item, region: Region) -> Array:
+    """The finished planes of one tile, under what its item's sample has settled."""
+    finding = findings[item]
+    source, estimate = finding.request.source, finding.estimate
+    if estimate and estimate.blur:
+        estimate = replace(estimate, blur=estimate.blur.at(region))
+    out = np.empty((source.layout.size("S"), *(span.stop - span.start for span in region)), source.dtype)
+    drain(_run_scene(finding.request, Scene(source, item, region, finding.gain), estimate, True, out))
+    return out
+
+
+def _run_scene(
+    request: Request, scene: Scene, earlier: Estimate | None, restores: bool, out: Array | None
+) -> Work[Finding]:
+    # Prepare.
+    observation, notes = observe(scene, request)
+    method = request.method or choose_method(observation, request.options)
+    finding = Finding(request=replace(request, method=method), gain=scene.gain, notes=notes)
+    is_blind = method.takes.psf != "required"
+    searched = 1 if not restores else _SEARCH_SHARE if is_blind else 0
+    proposed = searched * (_MERGING_SHARE if len(scene) > 1 else 1)
+
+    # Propose.
+    proposing = within(propose(method, observation, request, is_constant=scene.is_constant), 0, proposed)
+    candidates = [earlier] if earlier else (yield from proposing)
+
+    # Select.
+    estimate = select(candidates)
+    finding.add(method if is_blind and not scene.is_constant else None, estimate)
+    if estimate.still_blurred and estimate.blur is None:
+        estimate = yield from within(blur_after_merging(estimate, observation, finding), proposed, searched)
+    finding.blur, finding.estimate = estimate.blur, estimate if estimate.image is None else None
+
+    # Restore.
+    if restores and not scene.is_constant and needs_restoring(estimate, request):
+        restorer, estimate = yield from within(restore(estimate, observation, finding.request), searched, 1)
+        finding.add(restorer, estimate)
+
+    # Finish.
+    if out is not None:
+        scene.finish(estimate.image, out)
+    return finding

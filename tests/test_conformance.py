@@ -140,12 +140,12 @@ def test_a_wrong_method_is_rejected_by_the_check_for_its_fault(with_example, che
     ("field", "cause"),
     [
         (pydantic.Field(3), "no description"),
-        (pydantic.Field(description="Rounds."), "no default"),
-        (pydantic.Field(0, ge=1, description="Rounds."), "cannot be 0"),
+        (pydantic.Field(description="Iterations."), "no default"),
+        (pydantic.Field(0, ge=1, description="Iterations."), "cannot be 0"),
     ],
 )
 def test_wrong_options_are_rejected(with_example, field, cause):
-    options = pydantic.create_model("Options", __base__=unblur.Options, rounds=(int, field))
+    options = pydantic.create_model("Options", __base__=unblur.Options, iterations=(int, field))
     with pytest.raises(AssertionError, match=f"options: .*{cause}"):
         check_method(with_example(sound, Options=options))
 

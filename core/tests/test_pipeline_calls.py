@@ -15,13 +15,13 @@ def oracle(make_method, shaken):
     """Finds the PSF of `shaken` and nothing else, and keeps what it was shown."""
 
     class Options(unblur.Options):
-        rounds: int = pydantic.Field(3, ge=1, le=9, description="Steps to yield.")
+        iterations: int = pydantic.Field(3, ge=1, le=9, description="Steps to yield.")
 
     def estimate(observation, options):
         method.seen.append(observation)
         try:
-            for done in range(options.rounds):
-                yield unblur.Step(done=done / options.rounds, cost=9.0 - done, psf=shaken.psf)
+            for done in range(options.iterations):
+                yield unblur.Step(done=done / options.iterations, cost=9.0 - done, psf=shaken.psf)
         finally:
             method.ended += 1
         return unblur.Estimate(psf=shaken.psf * 7, notes=["It peeked."])
@@ -47,7 +47,12 @@ def test_the_restorer_and_its_options_can_be_named(oracle, shaken):
 
 
 def test_options_repeat_the_call_exactly(oracle, shaken):
-    keywords = {"rounds": 2, "strength": 0.8, "region": np.s_[10:90, :100], "rng": np.random.default_rng()}
+    keywords = {
+        "iterations": 2,
+        "strength": 0.8,
+        "region": np.s_[10:90, :100],
+        "rng": np.random.default_rng(),
+    }
     first = unblur.deconvolve(shaken.blurred, method=oracle, **keywords)
     again = unblur.deconvolve(shaken.blurred, **first.options)
     np.testing.assert_array_equal(again.image, first.image)
@@ -97,10 +102,10 @@ def test_another_strength_reuses_the_psf_and_equals_a_fresh_run(oracle, shaken):
     ("keywords", "message"),
     [
         ({"method": "weiner"}, "Did you mean 'wiener'"),
-        ({"round": 2}, "Did you mean 'rounds'"),
-        ({"options": {"rounds": 10}}, "range is 1 to 9"),
-        ({"rounds": "many"}, "rounds cannot be 'many'"),
-        ({"rounds": 2, "options": {"rounds": 2}}, "twice"),
+        ({"iteration": 2}, "Did you mean 'iterations'"),
+        ({"options": {"iterations": 10}}, "range is 1 to 9"),
+        ({"iterations": "many"}, "iterations cannot be 'many'"),
+        ({"iterations": 2, "options": {"iterations": 2}}, "twice"),
         ({"strength": 2}, "from 0 .* to 1"),
         ({"psf_size": 0}, "positive whole number"),
         ({"psf_size": 3.5}, "positive whole number"),

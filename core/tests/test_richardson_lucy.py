@@ -33,7 +33,7 @@ def test_conforms():
     unblur.testing.check_method("richardson-lucy")
 
 
-def test_a_fifth_of_the_rounds_reach_scikit_images_hundred(shaken):
+def test_a_fifth_of_the_iterations_reach_scikit_images_hundred(shaken):
     inner = np.s_[30:-30, 30:-30]
     blurred = fourier.convolve(shaken.sharp, PSF)
     plain = restoration.richardson_lucy(blurred, PSF, 100, clip=False)
@@ -41,23 +41,23 @@ def test_a_fifth_of_the_rounds_reach_scikit_images_hundred(shaken):
     assert psnr(ours[inner], shaken.sharp[inner]) >= psnr(plain[inner], shaken.sharp[inner])
 
 
-def test_num_iter_is_the_number_of_rounds():
+def test_num_iter_is_the_number_of_iterations():
     blurred, _ = stars(1e4)
-    for rounds in (2, 9, 40):
-        result = restored(blurred, num_iter=rounds)
-        # The first round, from a flat scene, has no misfit to report.
-        assert sum(step.cost is not None for step in result.history) == rounds - 1
+    for iterations in (2, 9, 40):
+        result = restored(blurred, num_iter=iterations)
+        # The first iteration, from a flat scene, has no misfit to report.
+        assert sum(step.cost is not None for step in result.history) == iterations - 1
 
 
-def test_one_round_from_a_flat_scene_smooths_with_the_mirrored_psf(shaken):
+def test_one_iteration_from_a_flat_scene_smooths_with_the_mirrored_psf(shaken):
     expected = ndimage.correlate(shaken.blurred, shaken.psf, mode="nearest")
     np.testing.assert_allclose(restored(shaken.blurred, shaken.psf, num_iter=1).image, expected, atol=0.3)
 
 
-@pytest.mark.parametrize("rounds", [2, 5, 12, 40])
-def test_the_light_is_kept_after_any_number_of_rounds(rounds):
+@pytest.mark.parametrize("iterations", [2, 5, 12, 40])
+def test_the_light_is_kept_after_any_number_of_iterations(iterations):
     blurred = ndimage.gaussian_filter(np.pad(stars(1e4)[1], 12), 2)
-    assert restored(blurred, num_iter=rounds).image.sum() == pytest.approx(blurred.sum(), rel=0.005)
+    assert restored(blurred, num_iter=iterations).image.sum() == pytest.approx(blurred.sum(), rel=0.005)
 
 
 def test_a_cameras_offset_is_found_and_changes_nothing_else():
@@ -76,13 +76,15 @@ def test_it_stops_near_the_best_round_and_later_with_more_photons():
     for photons in (300, 30_000):
         blurred, sharp = stars(photons, background=5)
         result = restored(blurred)
-        best = max(psnr(restored(blurred, num_iter=rounds).image, sharp) for rounds in (4, 8, 16, 32, 64))
+        best = max(
+            psnr(restored(blurred, num_iter=iterations).image, sharp) for iterations in (4, 8, 16, 32, 64)
+        )
         assert psnr(result.image, sharp) > best - 1.5
         chosen.append(result.details["richardson-lucy"]["num_iter"])
     assert chosen[1] > 1.5 * chosen[0]
 
 
-def test_strength_sets_the_rounds():
+def test_strength_sets_the_iterations():
     blurred, _ = stars(3000, background=5)
     gentle, strong = (restored(blurred, strength=s).details["richardson-lucy"]["num_iter"] for s in (0, 1))
     assert strong > 4 * gentle

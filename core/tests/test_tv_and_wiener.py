@@ -28,8 +28,8 @@ def roughness(image):
     return rms(ndimage.laplace(image))
 
 
-def noisy(image, deviation):
-    return image + np.random.default_rng(0).normal(0, deviation, image.shape)
+def noisy(image, sigma):
+    return image + np.random.default_rng(0).normal(0, sigma, image.shape)
 
 
 @pytest.fixture(scope="module")

@@ -180,9 +180,9 @@ def _descend(fixed: Level, moving: Level, start: Array) -> Array:
         usual = np.median(np.abs(errors[inside] - np.median(errors[inside])))
         if number and usual > 0:
             weights = 1 / (1 + (errors / (_OUTLIER * max(usual, errors[inside].std() / 2))) ** 2)
-        stiffness = inside.sum() / _INDEPENDENT_ERRORS * (usual / _USUAL_BEND) ** 2
+        bend_penalty = inside.sum() / _INDEPENDENT_ERRORS * (usual / _USUAL_BEND) ** 2
         weighted = basis * (weights * inside)
-        ridge = np.append(stiffness * _IS_BEND, [0, 0])
+        ridge = np.append(bend_penalty * _IS_BEND, [0, 0])
         bend = np.append(_bend(from_frame @ homography @ to_frame), [0, 0])
         normal = weighted @ basis.T + np.diag(ridge)
         step = np.linalg.lstsq(normal, weighted @ errors + ridge * bend, rcond=1e-10)[0][:-2]

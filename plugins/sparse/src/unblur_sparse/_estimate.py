@@ -19,7 +19,7 @@ _DISAGREEMENTS, _ERRORS = (0.0, 0.09, 0.2, 0.34), (0.03, 0.07, 0.2, 0.7)
 # From the first error on the user is told. A night scene's is never less than the second.
 _DOUBTFUL, _AT_NIGHT = 0.3, 0.4
 # On a large image the restorer takes most of the time, and its last iterations add least.
-_MANY_VALUES, _BRISK = 1_500_000, {"patch_rounds": 2}
+_MANY_VALUES, _FEWER_ITERATIONS = 1_500_000, {"patch_rounds": 2}
 
 _NO_EDGES = "The image shows no edges, so no PSF could be trusted. It is returned unchanged."
 _NO_BLUR = "No blur was found, so the image is returned unchanged."
@@ -54,7 +54,7 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
         full_size = trimmed(recentre(with_shape(full_size, [2 * side + 1 for side in full_size.shape])))
     else:
         full_size = normalise(with_shape(full_size, size))
-    options = _BRISK if observation.planes.size > _MANY_VALUES else {}
+    options = _FEWER_ITERATIONS if observation.planes.size > _MANY_VALUES else {}
     blur = unblur.Blur(psf=full_size, error=error)
     return unblur.Estimate(blur=blur, restorer_options=options, details=details, notes=notes)
 

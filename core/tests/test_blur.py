@@ -78,7 +78,8 @@ def test_the_blur_reaches_the_restorer_and_the_result(finding, make_method, phot
         return inverse_filter(observation, options)
 
     method = finding(blur=Blur(psf=3 * ACROSS, error=0.1, tone="srgb"))
-    result = unblur.deconvolve(photo[0], method=method, restorer=make_method(restore, takes=KNOWN))
+    restorer = make_method(restore, takes=replace(KNOWN, tone=True))
+    result = unblur.deconvolve(photo[0], method=method, restorer=restorer)
     for blur in (*seen, result.blur):
         np.testing.assert_allclose(blur.psf, ACROSS)
         assert (blur.error, blur.tone) == (0.1, "srgb")

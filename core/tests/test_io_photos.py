@@ -128,8 +128,7 @@ def test_restored_photo_keeps_exif_and_profile_and_is_not_turned_twice(cli, suff
     assert written.info["icc_profile"] == SRGB
     assert written.getexif()[MAKE] == "Pinhole"
     shown = np.asarray(ImageOps.exif_transpose(written), float)
-    # Restoring raises JPEG's rounding to a few levels; a wrong turn or flip is off by tens.
-    assert np.abs(shown - np.rot90(ramps(), -1)).mean() < 5
+    assert np.abs(shown - np.rot90(ramps(), -1)).mean() < 2
 
 
 @pytest.mark.parametrize(

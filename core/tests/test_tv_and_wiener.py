@@ -110,7 +110,8 @@ def test_a_stack_is_sharpened_along_all_three_axes(method):
 def test_nothing_wraps_from_a_bright_border_to_a_dark_one(method):
     ramp = np.linspace(10, 240, 120) * np.ones((90, 1))
     restored = unblur.deconvolve(ramp, psf=psf_models.motion(15, 0), method=method).image
-    assert np.abs(restored - ramp).max() < 0.04 * np.ptp(ramp)
+    assert np.abs(restored - ramp).max() < 8
+    assert np.abs(restored - ramp)[:, 15:-15].max() < 3
 
 
 @both
@@ -169,7 +170,7 @@ def test_jpeg_error_is_measured_and_not_amplified(colour):
 def test_colour_edges_are_restored_and_grey_stays_grey(method, colour):
     blurred, sharp, psf = colour
     restored = unblur.deconvolve(blurred.round(), psf=psf, method=method).image
-    assert rms(np.diff(restored - sharp)) < 0.85 * rms(np.diff(blurred - sharp))
+    assert rms(np.diff(restored - sharp)) < 0.7 * rms(np.diff(blurred - sharp))
     grey = unblur.deconvolve(blurred[..., [1, 1, 1]], psf=psf, method=method).image
     assert np.ptp(grey, axis=-1).max() < 1e-3
 

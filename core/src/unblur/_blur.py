@@ -1,10 +1,14 @@
 """The one description of a blur, which goes from the method to the restorer to the result."""
 
 from dataclasses import InitVar, dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from unblur.numerics import Array
+
+Tone: TypeAlias = str | float
+"""``"srgb"``, ``"linear"`` for none, or a gamma: ``light = stored ** gamma``."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -16,8 +20,9 @@ class Blur:
     error: float | Array = 0.0
     """How wrong the PSF may be, relative to itself: 0 exact, 0.1 good, 0.3 doubtful, 0.6 a guess; at most 2.
     A method sees one number. A result with T or C has an array of one for each item."""
-    tone: str | None = None
-    """The tone curve between the light that was blurred and the stored values; `None` if it is not known."""
+    tone: Tone | None = None
+    """The curve between the light that was blurred and the stored values: ``"srgb"``, a gamma, or
+    ``"linear"`` if the stored values themselves were blurred. `None` if it is not known."""
 
     def at(self, region: tuple[slice, ...]) -> "Blur":
         """The blur of the tile ``image[region]``, with a slice for each spatial axis.

@@ -20,5 +20,9 @@ class Image:
     """See `Observation.optics`. A list holds one value for each channel."""
     metadata: Mapping[str, Any] = field(default_factory=dict)
     """What else the format holds and `unblur.io.write` puts back: ICC profile, EXIF, FITS header."""
+    tone: str | float | None = None
+    """The tone curve that the file declares; see `Blur.tone`."""
+    is_measurement: bool = False
+    """Whether the file is of a kind that instruments write. No learned prior is then used unasked."""
     record: Mapping[str, Any] | None = None
     """The version, method and options of the run that made the file, if unblur made it."""

@@ -10,7 +10,7 @@ import numpy as np
 import pluggy
 import pydantic
 
-from unblur._blur import Blur, HasBlur
+from unblur._blur import Blur, HasBlur, Tone
 from unblur.numerics import Array, Mask
 
 INTERFACE_VERSION = 1
@@ -48,6 +48,8 @@ class Takes:
     """Whether overlapping tiles, restored apart, join without a seam."""
     weighs_error: bool = False
     """Whether a known-PSF method allows for `Blur.error` itself. If not, the core restrains its result."""
+    tone: bool = False
+    """Whether it allows for `Observation.tone` itself. If not, it is given linear light to work on."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,6 +73,12 @@ class Observation(HasBlur):
     optics: Mapping[str, Any] = field(default_factory=dict)
     """Any of ``numerical_aperture``, ``wavelength`` (emission) and ``excitation`` (both in nanometres),
     ``refractive_index`` (immersion), ``pinhole`` (micrometres), ``modality`` (widefield or confocal)."""
+    tone: Tone | None = None
+    """The tone curve, if the caller or the blur states it; see `Blur.tone`."""
+    likely_tone: Tone = "linear"
+    """For a photo, its file's curve, or else sRGB. The blur may still have acted on the stored values."""
+    learned: bool | None = False
+    """Whether a learned prior may be used: `None` for a photo leaves it to the method, and `True` asks."""
     strength: float = 0.5
     """From 0 (gentle) to 1 (strong). Only a method that gives an image may use it."""
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
@@ -121,6 +129,8 @@ class Estimate(HasBlur):
     restorer_options: Mapping[str, Any] = field(default_factory=dict)
     """Values for those of the restorer's options that it has and the caller has not set.
     A ``psf_error`` among them becomes the blur's error."""
+    learned: bool = False
+    """Whether a learned prior made `image`."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What was found. An entry named like an option is the value chosen for it; tiles share those."""
     notes: Sequence[str] = ()

@@ -24,6 +24,8 @@ RESERVED_OPTIONS = frozenset(
     # Spare, so that the core can grow without breaking a plugin.
     | {"chunks", "device", "dtype", "jobs", "mask", "out", "quiet", "verbose", "workers"}
 )
+LATER_KEYWORDS = ("tone", "learned")
+"""The core's too, but newer than interface version 1: a method's option of the same name wins."""
 
 
 class _Hooks:

@@ -196,6 +196,7 @@ class DeconvolveWidget(Dock):
         self._outcome, self._shown, self._settings = outcome, layer, settings
         self.panel.plots.add(unblur.Step(done=1, psf=result.psf))
         stages = " and ".join(result.details) or result.method
+        stages += ", with a learned prior," if result.learned else ""
         done = f"{'Restored' if call.window is None else 'Previewed'} by {stages} in {outcome.seconds:.1f} s."
         self.panel.say(done, *call.notes, *outcome.notes, *result.notes)
 

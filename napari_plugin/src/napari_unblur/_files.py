@@ -41,6 +41,11 @@ def read_psf_layer(path: PathName) -> Image:
     return layer
 
 
+def is_measurement(layer: Image) -> bool:
+    """Whether the layer was read from a file of a kind that instruments write."""
+    return _FILE in layer.metadata and layer.metadata[_FILE].is_measurement
+
+
 def write_result(path: PathName, call: Call, result: unblur.Result) -> list[str]:
     """Write as the command line does: in the source's type, with its metadata. Returns notes."""
     described = call.source.metadata.get(_FILE) or unblur.io.Image(data=None, axes="")
@@ -49,10 +54,9 @@ def write_result(path: PathName, call: Call, result: unblur.Result) -> list[str]
     if "C" not in axes:
         image = replace(image, channel_names=None)
     dtype = np.dtype(call.pixels[0].data.dtype)
-    record = {"method": result.method, "options": result.options}
     # The file dialog has asked before it gives the name of a file that exists.
     return unblur.io.write(
-        path, image, dtype=None if dtype.kind == "f" else dtype, record=record, overwrite=True
+        path, image, dtype=None if dtype.kind == "f" else dtype, record=result.record, overwrite=True
     )
 
 

@@ -13,7 +13,17 @@ import unblur
 from napari_unblur._axes import guess_axes, pixel_size
 from napari_unblur._axes_form import AxesForm
 from napari_unblur._call import Call, Pixels
-from napari_unblur._controls import Form, LayerChooser, button, column, format_numbers, parse_numbers, row
+from napari_unblur._camera_form import CameraForm
+from napari_unblur._controls import (
+    Fold,
+    Form,
+    LayerChooser,
+    button,
+    column,
+    format_numbers,
+    parse_numbers,
+    row,
+)
 from napari_unblur._files import read_layers
 from napari_unblur._frames_form import FramesForm
 from napari_unblur._layers import role
@@ -40,11 +50,11 @@ class InputForm(QObject):
         self.layer = LayerChooser(viewer, lambda layer: isinstance(layer, Image) and role(layer) != "preview")
         self.open_button = button("Open…", "Open image files, with their axes and pixel size.", self._open)
         self.axes, self.frames, self.psf = AxesForm(), FramesForm(viewer), PsfForm(viewer)
-        self.spacing = QLineEdit()
+        self.spacing, self.camera = QLineEdit(), CameraForm()
         heading, spacing = Form(), Form()
         heading.add("Image", row(self.layer, self.open_button), "The blurred layer. It is never changed.")
         spacing.add("Pixel size", self.spacing, "In micrometres: 0.1, or one an axis: 0.3, 0.1, 0.1.")
-        self.view = column(heading, self.axes, self.frames, spacing, self.psf)
+        self.view = column(heading, self.axes, self.frames, spacing, self.psf, Fold("Camera", self.camera))
         self.layer.changed.connect(self._on_layer)
         self.axes.changed.connect(self._on_axes)
         self.frames.changed.connect(self.changed)
@@ -81,6 +91,7 @@ class InputForm(QObject):
             spacing=parse_numbers(self.spacing.text(), "The pixel size") or pixel_size(source, axes),
             optics=optics if isinstance(optics, dict) else None,
             **self.psf.keywords(source, axes, seeks=seeks_psf),
+            **self.camera.keywords(source),
         )
 
     def release(self, layer: object) -> None:

@@ -52,6 +52,7 @@ def result_metadata(call: Call, result: unblur.Result) -> dict[str, Any]:
         "axes": call.axes.replace("F", ""),
         "method": result.method,
         "options": result.options,
+        "learned": result.learned,
         "details": result.details,
         "notes": result.notes,
     }

@@ -77,7 +77,8 @@ def _tell(facts: Mapping[str, Any], as_json: bool) -> None:
         return
     source = facts["input"] if isinstance(facts["input"], str) else f"{len(facts['input'])} frames"
     psf = f", PSF {'x'.join(map(str, facts['psf_shape']))}" if facts["psf_shape"] else ""
-    say(f"{source} -> {facts['output']} ({facts['method']}{psf}, {facts['seconds']:.1f} s)")
+    learned = ", learned prior" if facts["learned"] else ""
+    say(f"{source} -> {facts['output']} ({facts['method']}{psf}{learned}, {facts['seconds']:.1f} s)")
     for note in facts["notes"]:
         say(f"  Note: {note}")
 

@@ -12,7 +12,7 @@ from unblur import io
 from unblur._interface import Deconvolver
 from unblur._options import OptionField, option_fields
 from unblur._pipeline.given_psf import is_model
-from unblur._registry import AUTOMATIC, methods
+from unblur._registry import AUTOMATIC, LATER_KEYWORDS, methods
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,6 +41,13 @@ def _psf(text: str) -> Any:
     return text if is_model(text) and not Path(text).exists() else io.read_psf(text)
 
 
+def _tone(text: str) -> Any:
+    try:
+        return numbers(text)
+    except click.BadParameter:
+        return None if text.lower() in ("auto", AUTOMATIC) else text
+
+
 def _region(text: str) -> list[tuple[int, int]]:
     spans = [re.fullmatch(r"(\d+):(\d+)", span.strip()) for span in text.split(",")]
     if not all(spans):
@@ -58,12 +65,15 @@ def input_flags(command: F) -> F:
         ("--psf", "FILE|MODEL", _psf, "A known blur: a file, gaussian:2.5, disc:9 or motion:22@135."),
         ("--psf-size", "N[,N]", numbers, "Width of the blur to look for, in pixels. [default: automatic]"),
         ("--strength", "0..1", numbers, "From 0 (gentle) to 1 (strong). [default: 0.5]"),
+        ("--tone", "CURVE", _tone, "The camera's tone curve: srgb, linear or a gamma. [default: automatic]"),
         ("--axes", "AXES", str, "What the axes are, such as ZYX, where the file does not say."),
         ("--spacing", "[Z,]Y,X", numbers, "Pixel size in micrometres, where the file does not say."),
         ("--psf-spacing", "[Z,]Y,X", numbers, "The same for the --psf file."),
         ("--region", "Y0:Y1,X0:X1", _region, "Where to estimate the blur."),
         ("--rng", "SEED", numbers, "Seed of a method that draws random numbers. [default: 0]"),
     ]
+    learned = "Whether a learned prior may restore. [default: for photos, and never for measurements]"
+    command = click.option("--learned/--no-learned", default=None, help=learned)(command)
     for flag, metavar, parse, description in reversed(flags):
         command = click.option(flag, metavar=metavar, callback=parsed_by(parse), help=description)(command)
     return command
@@ -115,11 +125,16 @@ class CommandWithMethodFlags(click.Command):
         flags: dict[str | None, click.Option] = {}
         for method in (*ctx.meta["named"], *methods().values()):
             flags = {flag.name: flag for flag in method_flags(method, hidden=True)} | flags
-        ctx.meta["flags"] = list(flags.values())
+        # The flag of a named method wins over the core's too. The core's passes its value on to any other.
+        for name in LATER_KEYWORDS:
+            if not any(name in method.Options.model_fields for method in ctx.meta["named"]):
+                flags.pop(name, None)
+        ctx.meta["flags"] = flags
         return super().parse_args(ctx, args)
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
-        return [*super().get_params(ctx), *ctx.meta.get("flags", ())]
+        flags = ctx.meta.get("flags", {})
+        return [*(param for param in super().get_params(ctx) if param.name not in flags), *flags.values()]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_options(ctx, formatter)

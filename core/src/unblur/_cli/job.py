@@ -67,7 +67,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
 
     share = _SETTLING_SHARE if tiled else 1
     result = deconvolve(pixels, progress=lambda step: progress(share * step.done), **keywords)
-    record = {"method": result.method, "options": result.options, "source": Path(job.inputs[0]).name}
+    record = result.record | {"source": Path(job.inputs[0]).name}
     notes = list(result.notes)
     if job.psf:
         notes += _save_psf(job.psf, result, layout, record)
@@ -86,6 +86,8 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         "output": job.output,
         "method": result.method,
         "psf_shape": None if result.psf is None else result.psf.shape,
+        "tone": result.blur and result.blur.tone,
+        "learned": result.learned,
         "options": result.options,
         "details": result.details,
         "notes": notes,

@@ -12,7 +12,7 @@ from unblur._cli.large import cluster
 from unblur._cli.paths import Targets, plan_jobs
 from unblur._cli.terminal import MISTAKE
 from unblur._options import validate_options
-from unblur._registry import AUTOMATIC, RESERVED_OPTIONS, find
+from unblur._registry import AUTOMATIC, LATER_KEYWORDS, RESERVED_OPTIONS, find
 
 
 @click.command(cls=CommandWithMethodFlags)
@@ -79,5 +79,6 @@ def _check_names(keywords: dict[str, Any]) -> None:
     if keywords.get("restorer", AUTOMATIC) != AUTOMATIC:
         validate_options(find(keywords["restorer"]), keywords["restorer_options"])
     if keywords.get("method", AUTOMATIC) != AUTOMATIC:
-        own = {name: value for name, value in keywords.items() if name not in RESERVED_OPTIONS}
-        validate_options(find(keywords["method"]), own)
+        method = find(keywords["method"])
+        cores = RESERVED_OPTIONS.union(LATER_KEYWORDS) - method.Options.model_fields.keys()
+        validate_options(method, {name: value for name, value in keywords.items() if name not in cores})

@@ -5,11 +5,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from unblur._interface import Step
-from unblur.numerics import Array, tiles
+from unblur.numerics import tiles
 from unblur.numerics.threads import CORES
 from unblur.progress import Work, drain
+
+T = TypeVar("T")
 
 # A block of about this many pixels keeps its transforms in the processor's cache.
 _BLOCK_PIXELS = 1_200_000
@@ -33,7 +36,7 @@ def split(shape: Sequence[int], psf_shape: Sequence[int]) -> tiles.Tiling:
 
 
 def run(
-    jobs: Sequence[Generator[None, None, Array]], iterations: int, collect: Callable[[int, Array], None]
+    jobs: Sequence[Generator[None, None, T]], iterations: int, collect: Callable[[int, T], None]
 ) -> Work[None]:
     """Do jobs that yield up to `iterations` times on threads. Closing the generator stops them.
 
@@ -42,7 +45,7 @@ def run(
     done = [0.0] * len(jobs)
     stopped, lock = threading.Event(), threading.Lock()
     uncollected = deque(range(len(jobs)))
-    values: dict[int, Array] = {}
+    values: dict[int, T] = {}
 
     def work(index: int) -> None:
         def count(_: None) -> None:

@@ -17,6 +17,8 @@ _NEVER_SATURATED = 2.0
 _OUTLIER_SHARE, _CONTRAST_SAMPLES = 0.005, 200_000
 # Stars on a black sky are all outliers: contrast is at least this share of the full range.
 _LEAST_CONTRAST = 0.1
+# Thin lines and edges of colour alone show less than their height, so the bound by edges is this generous.
+_EDGE_ALLOWANCE = 2
 # Single precision and the unknown border set this limit to how far an image can be trusted, in contrasts.
 _LEAST_NOISE = 7e-4
 # In a busy scene, white noise alone may read this much higher at middle frequencies.
@@ -88,7 +90,7 @@ def measure_levels(observation: Observation, options: DegradationOptions) -> Lev
         if misfit is None:
             misfit = math.sqrt(max(middle**2 - (_CHANCE_EXCESS * noise) ** 2, 0))
     if contrast is None:
-        contrast = _contrast(observation.planes)
+        contrast = _contrast(observation)
     contrast = max(contrast, float(np.finfo(np.float32).eps))
     return Levels(noise, misfit, contrast, saturation)
 
@@ -105,8 +107,20 @@ def assume(levels: Levels, psf: Array, psf_error: float, strength: float) -> Deg
     )
 
 
-def _contrast(planes: Array) -> float:
+def _contrast(observation: Observation) -> float:
+    """From dark to bright, but no more than edges could span: smooth shading calls for no sharpening."""
+    planes, psf = observation.planes, observation.psf
+    assert psf is not None
     # An odd stride does not fall into step with rows of the usual widths.
     values = planes.flat[:: planes.size // _CONTRAST_SAMPLES | 1]
     dark, bright = np.quantile(values, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE])
-    return float(max(bright - dark, _LEAST_CONTRAST * np.ptp(planes)))
+    # A PSF spreads an edge over at most about as many pixels as it has taps that count.
+    highest_edge = _steepest(observation.grey) / np.sum(psf**2)
+    return float(max(min(bright - dark, _EDGE_ALLOWANCE * highest_edge), _LEAST_CONTRAST * np.ptp(planes)))
+
+
+def _steepest(grey: Array) -> float:
+    """The largest step between neighbours, beyond the even slope of the shading."""
+    stride = grey.size // _CONTRAST_SAMPLES + 1
+    steps = np.diff(grey[..., ::stride, :], axis=-1), np.diff(grey[..., ::stride], axis=-2)
+    return max((float(np.abs(each - each.mean()).max()) for each in steps if each.size), default=np.inf)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pydantic
 
+from unblur._blur import Blur
 from unblur._interface import Options
 
 _ADVANCED: dict[str, Any] = {"json_schema_extra": {"advanced": True}}
@@ -36,3 +37,6 @@ class DegradationOptions(Options):
         description="Level from which pixels are clipped, in the image's units. Measured if not set.",
         **_ADVANCED,
     )
+
+    def error_of(self, blur: Blur) -> float:
+        return float(blur.error) if self.psf_error is None else self.psf_error

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from unblur._known_psf.loops import RELAXATION, combine_spectra, fit_data
+from unblur._known_psf.loops import combine_spectra, fit_data
 from unblur.numerics import Array, fourier
+from unblur.numerics._admm import RELAXATION
 from unblur.numerics.borders import crop, pad_smoothly
 
 # Pixels between the reach of one border's blur and the opposite one's, for the scene to change in.

@@ -3,16 +3,11 @@
 Images are ``(Z, Y, X)`` here, with one plane for 2-D. Import this module late, for numba is slow to load.
 """
 
-import numba
 import numpy as np
 
 from unblur.numerics import Array
+from unblur.numerics._admm import RELAXATION, compiled
 
-# Full fast-math rounds the vector and scalar paths differently, and addresses decide which one runs.
-compiled = numba.njit(cache=True, nogil=True, fastmath={"nnan", "ninf", "nsz"}, error_model="numpy")
-
-# Over-relaxation nearly halves the iterations that ADMM needs.
-RELAXATION = np.float32(1.7)
 _ONE, _TWO = np.float32(1), np.float32(2)
 
 

@@ -27,6 +27,8 @@ _PATCH_SIDE, _QUIET_RANK, _QUIET_BIAS = 5, 0.03, 0.6
 # JPEG drops the finest detail, and leaves most of its error below the middle band. An image counts as
 # one between these two values of `_blockiness`; its middle noise is then taken to be this much higher.
 _JPEG_BLOCKINESS, _JPEG_EXCESS, _LEAST_JPEG_RATIO = (1.12, 1.25), 1.7, 2.0
+# Between these, its traces go from doubtful to certain.
+_TRACE_BLOCKINESS = (1.08, 1.2)
 _JPEG_BLOCK, _FEWEST_JPEG_BLOCKS = 8, 16
 # The window rises over this share of each side.
 _TAPER = 0.25
@@ -52,6 +54,12 @@ def measure_noise(observation: Observation, saturation: float) -> tuple[float, f
     middle_noise = min(max(_quiet_middle(region), middle[0]), middle[1])
     jpeg_noise = _JPEG_EXCESS * max(middle_noise, _LEAST_JPEG_RATIO * fine_noise)
     return fine_noise, float(np.interp(_blockiness(region), _JPEG_BLOCKINESS, [middle_noise, jpeg_noise]))
+
+
+def jpeg_traces(grey: Array) -> float:
+    """From 0 to 1, how plainly JPEG's grid shows."""
+    region = grey[busiest_regions(grey, _REGION[2])[0]]
+    return float(np.interp(_blockiness(region), _TRACE_BLOCKINESS, (0, 1)))
 
 
 def _blockiness(image: Array) -> float:

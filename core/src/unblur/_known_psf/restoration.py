@@ -4,40 +4,41 @@ from collections.abc import Callable, Generator
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-from unblur._interface import Estimate, Observation, Steps
+from unblur._interface import Observation
 from unblur._known_psf import blocks
-from unblur._known_psf.degradation import Degradation, assume, measure_levels
-from unblur._known_psf.degradation_options import DegradationOptions
+from unblur._known_psf.degradation import Degradation, Levels, assume
 from unblur._known_psf.fidelity import Grid, Plane
 from unblur._known_psf.trust import light_variance, restored_share, weigh_pixels
 from unblur.numerics import Array
 from unblur.numerics._ripples import restrained
 from unblur.numerics.borders import crop
 from unblur.numerics.tiles import Tile
+from unblur.progress import Work
 
 Solver = Callable[[Plane, Degradation], Generator[None, None, Array]]
 """Yields after each iteration, and returns the scene on the plane's grid."""
 
 # A colour difference below this, in contrasts, is round-off: the image is grey there.
 _NO_COLOUR = 1e-6
+# The slope of the shading is read from about this many lines.
+_SHADING_LINES = 32
 
 
 def restore(
     observation: Observation,
-    options: DegradationOptions,
+    levels: Levels,
+    psf_error: float,
     solver: Solver,
     *,
     iterations: int,
     nonnegative: bool = False,
-) -> Steps:
+) -> Work[Array]:
     """Run `solver` on the brightness and each colour difference of each block."""
     blur, planes = observation.blur, observation.planes
     assert blur is not None
-    error = float(blur.error) if options.psf_error is None else options.psf_error
-    levels = measure_levels(observation, options)
-    degradation = assume(levels, blur.psf, error, observation.strength)
+    degradation = assume(levels, blur.psf, psf_error, observation.strength)
     # The first row gives the mean of the samples; the others give differences with the same noise.
     mixing = fft.dct(np.eye(len(planes)), axis=0, norm="ortho") / np.sqrt(len(planes))
     restored = np.zeros(planes.shape, planes.dtype)
@@ -58,18 +59,17 @@ def restore(
         mixed = np.einsum("s,s...->...", shares, tile.read(planes))
         if not is_colour or np.abs(mixed).max() > _NO_COLOUR:
             psf, grid, trust, applied = setting(tile)
-            # The solvers work in single precision, where an offset would drown the detail.
-            offset = mixed.mean()
+            offset, shift = _shading(mixed, psf)
             plane = Plane(
                 blurred=(mixed - offset).astype(np.float32, copy=False),
                 grid=grid,
                 trust=trust,
-                black=-float(offset) if nonnegative and not is_colour else None,
+                black=-float(offset.max()) if nonnegative and not is_colour else None,
                 is_colour=is_colour,
                 has_lights=levels.saturation <= 1,
             )
             scene = yield from solver(plane, degradation.of_colour() if is_colour else degradation)
-            correction = crop(scene, mixed.shape) - plane.blurred
+            correction = crop(scene, mixed.shape) - plane.blurred + shift
             if degradation.most_gain is not None:
                 correction = restrained(correction, plane.blurred, psf, degradation.most_gain)
             mixed += applied * correction
@@ -86,4 +86,22 @@ def restore(
     for tile in tiling:
         core = restored[:, *tile.core]
         core[...] = np.einsum("sc,c...->s...", unmixing, core)
-    return Estimate(image=restored, details=levels.details(observation.gain))
+    return restored
+
+
+def _shading(image: Array, psf: Array) -> tuple[Array, float]:
+    """The image's mean and its usual slope, and how much brighter the scene's are under an off-centre PSF.
+
+    No blur changes those. The solvers go without them: an offset would drown the detail in single precision,
+    and a slope would meet itself as a cliff where their grid wraps around.
+    """
+    shading, shift = np.full((1,) * image.ndim, image.mean()), 0.0
+    offsets = np.subtract(ndimage.center_of_mass(psf), np.array(psf.shape) // 2)
+    for axis, side in enumerate(image.shape):
+        lines = np.moveaxis(image, axis, -1)
+        lines = lines[:: len(lines) // _SHADING_LINES + 1]
+        if side > 1 and (slope := float(np.median(np.diff(lines)))):
+            rise = slope * (np.arange(side, dtype=image.dtype) - (side - 1) / 2)
+            shading = shading + rise.reshape([side if each == axis else 1 for each in range(image.ndim)])
+            shift += slope * float(offsets[axis])
+    return shading, shift

@@ -15,6 +15,9 @@ from unblur._pipeline.run import run
 from unblur.numerics import Array
 from unblur.progress import Work, drain, relay
 
+# Unlike `None`, this default is not passed on to a method that has an option of the same name.
+_AUTOMATIC: Any = type("Automatic", (), {"__repr__": lambda _: "automatic"})()
+
 
 def deconvolve(
     image: Any,
@@ -23,6 +26,8 @@ def deconvolve(
     psf: Any = None,
     psf_size: int | Sequence[int] | None = None,
     strength: float = DEFAULT_STRENGTH,
+    tone: str | float | None = _AUTOMATIC,
+    learned: bool | None = _AUTOMATIC,
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     psf_spacing: float | Sequence[float] | None = None,
@@ -52,6 +57,11 @@ def deconvolve(
         The width of the PSF to look for, in pixels; one number, or one for each spatial axis.
     strength
         From 0 (gentle) to 1 (strong).
+    tone
+        The camera's tone curve: ``"srgb"``, a gamma such as 1.8, or ``"linear"`` for none. For a photo it is
+        by default the file's, or sRGB, unless none fits better.
+    learned
+        Whether a learned prior may restore. By default it may for a photo, and never for a measurement.
     axes
         A letter for each axis: Z, Y, X space; S colour; C channels; T a series; F frames.
     spacing, psf_spacing
@@ -83,7 +93,7 @@ def deconvolve(
     >>> result.image.shape, round(float(result.psf.sum()), 3)
     ((300, 400), 1.0)
     """
-    keywords = dict(locals())
+    keywords = {name: value for name, value in locals().items() if value is not _AUTOMATIC}
     del keywords["image"], keywords["progress"], keywords["method_options"]
     return drain(_recorded(image, keywords | method_options), progress)
 

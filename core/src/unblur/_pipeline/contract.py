@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from unblur._blur import is_valid_error
+from unblur._camera.light import in_light
+from unblur._camera.tone import checked_tone
 from unblur._errors import MethodError
 from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
 from unblur._options import validate_options
@@ -16,6 +18,9 @@ from unblur.progress import relay, within
 
 def run_method(method: Deconvolver, observation: Observation, options: Mapping[str, Any]) -> Steps:
     require_fit(method, observation)
+    tone = observation.tone
+    if tone is not None and tone != "linear" and not (method.takes.tone and observation.planes.ndim == 3):
+        return (yield from in_light(lambda light: run_method(method, light, options), observation, tone))
     work = method.estimate(observation, validate_options(method, options))
     if not isinstance(work, Generator):
         raise _broken(method, "its `estimate` is not a generator")
@@ -69,6 +74,7 @@ def _checked(method: Deconvolver, estimate: Any, observation: Observation) -> Es
         if not (np.isfinite(sums).all() and (sums > 0).all()):
             raise _broken(method, "its PSF is not finite with a positive sum")
         blur = replace(blur, psf=(psf / sums).astype(observation.planes.dtype), error=float(error))
+        blur = replace(blur, tone=checked_tone(blur.tone))
     still_blurred = estimate.still_blurred and image is not None
     return replace(estimate, image=image, blur=blur, still_blurred=still_blurred, restorer_options=options)
 

@@ -17,22 +17,33 @@ from unblur._pipeline.request import Request
 class Finding:
     """It grows with each step. The result is put together from it, and the tiles of a lazy item obey it."""
 
+    method: Deconvolver
     request: Request
     """For tiles, each automatic value is fixed in its options, so that they join."""
     gain: float
     notes: list[str]
     details: dict[str, dict[str, Any]] = field(default_factory=dict)
     blur: Blur | None = None
+    learned: bool = False
     estimate: Estimate | None = None
     """The selected candidate. `None` if it came with an image, which is made again rather than held."""
 
     def add(self, method: Deconvolver | None, estimate: Estimate) -> None:
         """Keep what `method` has found; `None` where no method had to run."""
         self.notes += estimate.notes
+        self.learned |= estimate.learned
         if method is not None:
             self.details[method.name] = dict(estimate.details)
             if self.request.is_tiled:
                 self.request = _settled(self.request, method, estimate.details)
+
+    def add_restored(self, restorer: Deconvolver, restored: Estimate) -> None:
+        """Keep the tone curve that the restorer worked in too."""
+        self.add(restorer, restored)
+        assert self.blur is not None and restored.blur is not None
+        self.blur = replace(self.blur, tone=restored.blur.tone)
+        if self.request.is_tiled:
+            self.request = replace(self.request, tone=restored.blur.tone or "linear", learned=self.learned)
 
 
 def _settled(request: Request, method: Deconvolver, details: Mapping[str, Any]) -> Request:

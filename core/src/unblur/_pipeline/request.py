@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from unblur._blur import Blur, is_valid_error
+from unblur._blur import Blur, Tone, is_valid_error
+from unblur._camera.tone import checked_tone
 from unblur._errors import UnblurError, unknown_name
 from unblur._image import Image
 from unblur._interface import Deconvolver
@@ -19,7 +20,7 @@ from unblur._pipeline.choice import obstacle
 from unblur._pipeline.layout import Layout, Region
 from unblur._pipeline.memory import tile_pixels
 from unblur._pipeline.source import Source, open_source
-from unblur._registry import AUTOMATIC, find
+from unblur._registry import AUTOMATIC, LATER_KEYWORDS, find
 
 _OPTICS = ("numerical_aperture", "wavelength", "excitation", "refractive_index", "pinhole", "modality")
 DEFAULT_STRENGTH = 0.5
@@ -45,10 +46,23 @@ class Request:
     seed: int
     max_memory: int | None
     tile_pixels: int
+    later_keywords: dict[str, Any]
+    """As given, until `with_method` knows whether they are the method's options or the next two."""
+    tone: Tone | None = None
+    learned: bool | None = None
 
     @property
     def is_tiled(self) -> bool:
         return math.prod(self.source.layout.spatial_shape) > self.tile_pixels
+
+    def with_method(self, method: Deconvolver) -> "Request":
+        own = {name: v for name, v in self.later_keywords.items() if name in method.Options.model_fields}
+        cores = {name: v for name, v in self.later_keywords.items() if name not in own}
+        tone, learned = checked_tone(cores.get("tone", self.tone)), cores.get("learned", self.learned)
+        if not isinstance(learned, bool | np.bool_ | None):
+            raise UnblurError(f"learned must be True, False or None, not {learned!r}.")
+        known: dict[str, Any] = {"tone": tone, "learned": None if learned is None else bool(learned)}
+        return replace(self, method=method, options=own | self.options, later_keywords={}, **known)
 
 
 def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
@@ -76,7 +90,7 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
         options=options,
         restorer=None if restorer == AUTOMATIC else find(restorer),
         restorer_options=restorer_options,
-        blur=blur and replace(blur, psf=psf, error=_error(blur.error, layout)),
+        blur=blur and replace(blur, psf=psf, error=_error(blur.error, layout), tone=checked_tone(blur.tone)),
         psf_size=_psf_size(take("psf_size"), layout),
         psf_spacing=_spacing("psf_spacing", take("psf_spacing"), psf_file, layout),
         spacing=_spacing("spacing", take("spacing"), file, layout),
@@ -86,10 +100,13 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
         seed=_seed(take("rng", 0)),
         max_memory=max_memory,
         tile_pixels=tile_pixels(source, max_memory),
+        later_keywords={name: rest.pop(name) for name in LATER_KEYWORDS if name in rest},
     )
     if twice := sorted(rest.keys() & options.keys()):
         raise UnblurError(f"The option {twice[0]!r} is given twice: as a keyword and in `options`.")
     options.update(rest)
+    if request.method:
+        request = request.with_method(request.method)
     _check_methods(request)
     return request
 

@@ -39,16 +39,17 @@ def restore(
         psf = with_shape(psf, tuple(map(min, psf.shape, frame.shape[1:]))).astype(frame.dtype)
         # A fresh generator gives the same result whether or not the search was skipped.
         rng = np.random.default_rng(request.seed)
-        single = replace(
-            observation, frames=[frame], blur=replace(estimate.blur, psf=psf / psf.sum()), rng=rng
-        )
+        blur = replace(estimate.blur, psf=psf / psf.sum(), tone=observation.tone or estimate.blur.tone)
+        single = replace(observation, frames=[frame], blur=blur, tone=blur.tone, rng=rng)
         restorer = restorer or automatic_choice(single)
         suggested = {k: v for k, v in estimate.restorer_options.items() if k in restorer.Options.model_fields}
         work = _restore_frame(restorer, single, suggested | options)
         restored = yield from within(work, index / count, (index + 1) / count)
         total = restored.image if total is None else total + restored.image
     assert restorer is not None
-    return restorer, replace(restored, image=total / count if count > 1 else total)
+    return restorer, replace(
+        restored, image=total / count if count > 1 else total, blur=restored.blur or blur
+    )
 
 
 def _restore_frame(restorer: Deconvolver, observation: Observation, options: dict[str, Any]) -> Steps:

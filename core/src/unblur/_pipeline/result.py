@@ -37,10 +37,17 @@ class Result(HasBlur):
     history: list[Step] = field(default_factory=list)
     """Every step of the run, with its stage and cost but without its PSF."""
     notes: list[str]
+    learned: bool = False
+    """Whether a learned prior was used."""
     estimates: Sequence[Estimate | None] = ()
     """For each item, what was selected before restoring; `None` where the method gave an image itself."""
     header: Image | None = None
     """What the input's file said, for `unblur.io.write` to put back. Its `data` is empty."""
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What a file keeps of the run."""
+        return {"method": self.method, "options": self.options} | ({"learned": True} if self.learned else {})
 
     def __repr__(self) -> str:
         psf = None if self.psf is None else self.psf.shape
@@ -60,6 +67,7 @@ def assemble(request: Request, image: Any, findings: Sequence[Finding]) -> Resul
         options=_keywords(request),
         details=details,
         notes=_labelled_notes(request, findings),
+        learned=any(finding.learned for finding in findings),
         estimates=[finding.estimate for finding in findings],
         header=request.source.header,
     )
@@ -81,6 +89,8 @@ def _keywords(request: Request) -> dict[str, Any]:
         "restorer": _name_of(request.restorer),
         "restorer_options": request.restorer_options or None,
         "strength": request.strength,
+        "tone": request.tone,
+        "learned": request.learned,
         "rng": request.seed,
         "max_memory": request.max_memory,
     }

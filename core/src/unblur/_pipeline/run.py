@@ -16,6 +16,7 @@ from unblur._pipeline.choice import choose_method
 from unblur._pipeline.finding import Finding, borrowed
 from unblur._pipeline.layout import Item, Region
 from unblur._pipeline.memory import require_room
+from unblur._pipeline.photo import with_camera
 from unblur._pipeline.propose import blur_after_merging, propose, select
 from unblur._pipeline.request import Request, make_request
 from unblur._pipeline.restore import needs_restoring, restore
@@ -47,7 +48,7 @@ def run(image: Any, keywords: Mapping[str, Any], *, psf_only: bool, reuse: Resul
         findings[item] = borrowed(findings, request, item) or (
             yield from within(work, number / len(items), (number + 1) / len(items))
         )
-        request = replace(request, method=findings[item].request.method)
+        request = request.with_method(findings[item].method)
     if source.is_lazy and not psf_only:
         from unblur._pipeline.lazy import lazy_image
 
@@ -84,7 +85,9 @@ def _run_scene(
     # Prepare.
     observation, notes = observe(scene, request)
     method = request.method or choose_method(observation, request.options)
-    finding = Finding(request=replace(request, method=method), gain=scene.gain, notes=notes)
+    request = request.with_method(method)
+    observation = with_camera(observation, request)
+    finding = Finding(method=method, request=request, gain=scene.gain, notes=notes)
     is_blind = method.takes.psf != "required"
     searched = 1 if not restores else _SEARCH_SHARE if is_blind else 0
     proposed = searched * (_MERGING_SHARE if len(scene) > 1 else 1)
@@ -103,7 +106,7 @@ def _run_scene(
     # Restore.
     if restores and not scene.is_constant and needs_restoring(estimate, request):
         restorer, estimate = yield from within(restore(estimate, observation, finding.request), searched, 1)
-        finding.add(restorer, estimate)
+        finding.add_restored(restorer, estimate)
 
     # Finish.
     if out is not None:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from unblur._interface import Observation
-from unblur._pipeline.defects import Repaired, repair
 from unblur._pipeline.given_psf import given_blur
 from unblur._pipeline.layout import Item, Region
 from unblur._pipeline.request import Request
 from unblur._pipeline.source import Source
 from unblur.numerics import Array, Mask
+from unblur.numerics._defects import Repaired, repair
 
 
 class Scene(Sequence[Array]):

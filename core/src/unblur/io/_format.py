@@ -43,6 +43,8 @@ class Format(ABC):
     """Those of its libraries, which are kept off the terminal."""
     own_metadata: Mapping[str, str] = MappingProxyType({})
     """The keys of `Image.metadata` that only it reads, each with its name in a note that it was lost."""
+    holds_measurements: bool = False
+    """Whether every file of it comes from an instrument, and none is a photo."""
     tells_colour: bool = True
     """Whether a file says that an axis is of colour, which is otherwise a guess from its length."""
 

@@ -19,6 +19,7 @@ from unblur.io._format import Format, require
 from unblur.io._memory import check_fits_in_memory
 from unblur.io._source import Source
 from unblur.io._text import read_matrix
+from unblur.io._tone import declared_tone
 
 PathName = str | os.PathLike[str]
 
@@ -136,7 +137,12 @@ def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
                 raise UnblurError(f"it holds {source.dtype.name} values. An image must be of real numbers.")
             if len(source.shape) < 2 or min(source.shape) < 1:
                 raise UnblurError(f"it holds an array of shape {source.shape}, which is not an image.")
-            yield kind, source
+            described = replace(
+                source.described,
+                tone=source.described.tone or declared_tone(source.described.metadata),
+                is_measurement=source.described.is_measurement or kind.holds_measurements,
+            )
+            yield kind, replace(source, described=described)
 
 
 def _check_loadable(source: Source) -> None:

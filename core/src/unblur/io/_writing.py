@@ -141,7 +141,7 @@ def _restored_image(result: Result) -> Image:
         axes=axes,
         spacing=spacing,
         optics=result.options.get("optics", {}),
-        record={"method": result.method, "options": result.options},
+        record=result.record,
     )
 
 

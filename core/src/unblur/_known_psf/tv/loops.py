@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from unblur._known_psf.loops import RELAXATION, compiled
 from unblur.numerics import Array
+from unblur.numerics._admm import RELAXATION, compiled
 
-_ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
+_ONE, _TWO = np.float32(1), np.float32(2)
 
 
 @compiled
@@ -41,12 +41,3 @@ def shrink_slopes(scene: Array, threshold: np.float32, knee: np.float32, state: 
                     ahead[x] += wanted[x]
                 if step:
                     here[0] += wanted[-1]
-
-
-@compiled
-def hold_above(scene: Array, black: np.float32, rho: np.float32, state: Array, linear: Array) -> None:
-    """Advance the `state` of the heights above `black`, and write their linear term. All are flat."""
-    for index in range(len(scene)):
-        height = state[index] + RELAXATION * (scene[index] - black)
-        linear[index] = rho * (abs(height) + black)
-        state[index] = height - RELAXATION * max(height, _ZERO)

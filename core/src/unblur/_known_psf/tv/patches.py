@@ -6,8 +6,8 @@ Buffers hold a few lines of one fixed length, end to end. Knowing every offset, 
 import numpy as np
 from scipy import fft
 
-from unblur._known_psf.loops import compiled
 from unblur.numerics import Array
+from unblur.numerics._admm import compiled
 
 # Patches of 8 restore photos no better, pages worse, and cost three times as much.
 _SIDE = 5

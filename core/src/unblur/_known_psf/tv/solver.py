@@ -7,10 +7,10 @@ import numpy as np
 
 from unblur._known_psf.degradation import Degradation
 from unblur._known_psf.fidelity import Fidelity, Plane, as_stack
-from unblur._known_psf.loops import RELAXATION
-from unblur._known_psf.tv.loops import hold_above, shrink_slopes
+from unblur._known_psf.tv.loops import shrink_slopes
 from unblur._known_psf.tv.patches import shrink_patches
 from unblur.numerics import Array
+from unblur.numerics._admm import RELAXATION, hold_above
 from unblur.numerics.borders import pad_smoothly
 
 # The variation's weight is this times the noise's variance, until strong noise makes it grow linearly.
@@ -28,6 +28,8 @@ _PATCH_RHO = 1.5
 _FIRST_STAGE_SHARE = 0.25
 # Colour differences hold little detail, so they get this share of the iterations.
 _COLOUR_SHARE = 0.4
+# That detail is faint, so the patches shrink less of it, and count for less in the blend.
+_COLOUR_THRESHOLD, _COLOUR_FIRST_STAGE_SHARE = 0.5, 0.5
 
 
 def solve(
@@ -84,6 +86,7 @@ def _refine(
     data = blurred * (grid.transfer.conj() * precision)
     precision *= grid.transfer_power
     growth = (degradation.total / _USUAL_NOISE) ** _THRESHOLD_GROWTH
+    growth *= _COLOUR_THRESHOLD if plane.is_colour else 1
     refined = scene
     for threshold in reversed(
         (growth * np.geomspace(_LAST_THRESHOLD, _FIRST_THRESHOLD, iterations)).tolist()
@@ -95,7 +98,9 @@ def _refine(
         spectrum *= 1 / (precision + rho)
         refined = shrink_patches(grid.inverse(spectrum), threshold)
         yield
-    return refined + _FIRST_STAGE_SHARE * (scene - refined)
+    return refined + (_COLOUR_FIRST_STAGE_SHARE if plane.is_colour else _FIRST_STAGE_SHARE) * (
+        scene - refined
+    )
 
 
 def _unexplained(scene: Array, blurred: Array, plane: Plane, degradation: Degradation) -> Array:

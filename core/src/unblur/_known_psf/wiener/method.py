@@ -4,7 +4,7 @@ from functools import partial
 
 import pydantic
 
-from unblur._interface import Deconvolver, Example, Observation, Steps, Takes
+from unblur._interface import Deconvolver, Estimate, Example, Observation, Steps, Takes
 from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.example import shaken_photo
 
@@ -28,12 +28,15 @@ class Wiener(Deconvolver):
     Options = WienerOptions
 
     def estimate(self, observation: Observation, options: WienerOptions) -> Steps:
+        from unblur._known_psf.degradation import measure_levels
         from unblur._known_psf.restoration import restore
         from unblur._known_psf.wiener.solver import solve
 
-        return restore(
-            observation, options, partial(solve, iterations=options.num_iter), iterations=options.num_iter
-        )
+        assert observation.blur is not None
+        levels, error = measure_levels(observation, options), options.error_of(observation.blur)
+        solver = partial(solve, iterations=options.num_iter)
+        image = yield from restore(observation, levels, error, solver, iterations=options.num_iter)
+        return Estimate(image=image, details=levels.details(observation.gain))
 
     def example(self) -> Example:
         return shaken_photo()

@@ -13,6 +13,7 @@ from unblur.io._source import Source
 
 class Dicom(WritableFormat):
     name = "DICOM"
+    holds_measurements = True
     suffixes = (".dcm", ".dicom")
     # Old files have no preamble, and start with a tag.
     signature = rb".{128}DICM|[\x02\x08]\0[\0-\x18]\0"

@@ -14,6 +14,7 @@ _GZIP_START = b"\x1f\x8b"
 
 class Fits(WritableFormat):
     name = "FITS"
+    holds_measurements = True
     suffixes = (".fits", ".fit", ".fts")
     read_only_suffixes = (".fits.gz", ".fits.fz")
     signature = rb"SIMPLE  ="

@@ -12,6 +12,7 @@ _MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 class OmeZarr(WritableFormat):
     name = "OME-Zarr"
+    holds_measurements = True
     suffixes = (".ome.zarr", ".zarr")
     needs, extra = ("zarr", "dask", "yaozarrs"), "large"
     holds = SCIENCE_METADATA

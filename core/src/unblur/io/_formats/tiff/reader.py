@@ -30,6 +30,8 @@ _PLANES_LOST = re.compile(
     re.I,
 )
 _THUMBNAIL_AREA = 0.25  # A page of up to half the width and height is a preview, and no loss.
+# tifffile calls every other series after the instrument or the program that wrote it.
+_PLAIN_KINDS = ("generic", "uniform", "shaped")
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 _YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)  # BT.601
 
@@ -222,4 +224,9 @@ def _describe(
         "left_out": others and f"{others} more image(s)",
     }
     kept = {key: value for key, value in metadata.items() if value}
-    return replace(described, spacing=spacing_of(axes, sizes), metadata=kept)
+    return replace(
+        described,
+        spacing=spacing_of(axes, sizes),
+        metadata=kept,
+        is_measurement=series.kind not in _PLAIN_KINDS,
+    )

@@ -1,0 +1,1 @@
+"""Undoing a blur as a camera made it: summed in light, clipped, toned, sharpened and compressed."""

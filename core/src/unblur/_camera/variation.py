@@ -1,0 +1,97 @@
+"""Total variation under the camera's model.
+
+With the scene ``x`` in linear light, ADMM minimises, over ``x >= 0``::
+
+    huber(slope(photo) * (light(photo) - psf * x))  +  weight * slope(x) * |gradient of x|
+
+`slope` is the tone curve's, so both terms are in stored values. The misfit is one-sided where the photo is
+clipped, and absent beyond its border. Lights may be brighter than white.
+"""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+from scipy import fft
+
+from unblur._camera.loops import fit_light, shrink_gradients, solve_spectra
+from unblur._camera.shot import Shot
+from unblur._camera.tone import ToneCurve
+from unblur.numerics import Array, fourier
+from unblur.numerics._admm import RELAXATION, hold_above
+
+_single = np.float32
+# The variation's weight is this times the noise's variance, until strong noise makes it grow linearly.
+_WEIGHT, _STRONG_NOISE = 6.0, 0.04
+# These set ADMM's penalty parameters for the gradients, the bound and the data: its speed, not its goal.
+_THRESHOLD, _BOUND_RHO, _DATA_RHO = 0.12, _single(0.5), 1.0
+# Gradients below this cost their square, so that smooth shading does not turn into steps.
+_GENTLE_GRADIENT = 0.015
+# A scene's colour varies this many times less than its brightness.
+_COLOUR_WEIGHT = _single(2)
+# Misfits of more standard deviations than this are outliers.
+_OUTLIER = 4.0
+# The darkest tones are noisier than the rest, so the curve's steepness there does not count.
+_SHADOW = 0.25
+# Lights are small and steep: the variation's weight falls this fast with the light above white.
+_LIGHTS_RELIEF = 3
+# Only its surroundings say how bright a clipped light is, which takes long to sink in without momentum.
+_MOMENTUM, _SETTLING_ITERATIONS = 0.5, 3
+
+
+def minimise_variation(shot: Shot, num_iter: int) -> Generator[None, None, Array]:
+    """Yields after each iteration, and returns the scene on the grid, in stored values."""
+    camera, tone, grid = shot.camera, shot.camera.tone, shot.grid
+    noise = camera.noise / camera.contrast
+    rho = _WEIGHT * noise**2 / (1 + noise / _STRONG_NOISE) / _THRESHOLD
+    data_rho = _single(min(_DATA_RHO * math.sqrt(rho), 1))
+    threshold = _THRESHOLD * camera.contrast
+    gentle = _single(_GENTLE_GRADIENT * camera.contrast * threshold)
+    gradient_power = fourier.gradient_power(grid)
+    penalties = (gradient_power + _BOUND_RHO, _COLOUR_WEIGHT**2 * gradient_power + _BOUND_RHO)
+
+    seen, black = tone.light(shot.photo), tone.light(np.zeros(1, _single))[0]
+    weight = shot.trust * _slope(seen, tone) ** 2
+    data = (seen.ravel(), weight.ravel(), shot.clipped.ravel(), data_rho, _single(_OUTLIER * camera.noise))
+    scene, blurred, prior = seen, seen, _BOUND_RHO * seen
+    heights, gradients = (1 - RELAXATION) * (seen - black).ravel(), np.zeros((2, *seen.shape), _single)
+    for iteration in range(num_iter):
+        spectra = fft.rfft2(blurred), fft.rfft2(prior)
+        solve_spectra(*spectra, shot.transfer, *penalties, _single(rho / data_rho))
+        blurred, scene = (_inverse(spectrum, grid) for spectrum in spectra)
+        if not iteration:
+            last, state = blurred.flatten(), (1 - RELAXATION) * blurred.ravel()
+        momentum = _single(_MOMENTUM * (1 < iteration < num_iter - _SETTLING_ITERATIONS))
+        fit_light(blurred.ravel(), *data, momentum, last, state)
+        hold_above(scene.ravel(), black, _BOUND_RHO, heights, prior.ravel())
+        if not iteration % 2:
+            thresholds = threshold * _local_weight(scene, tone)
+        shrink_gradients(scene, thresholds, gentle, _COLOUR_WEIGHT, gradients, prior)
+        yield
+    return np.asarray(tone.stored(scene))
+
+
+def weighted_misfit(scene: Array, shot: Shot) -> Array:
+    """What the first term measures, for a scene in stored values."""
+    tone = shot.camera.tone
+    seen = tone.light(shot.photo)
+    shortfall = seen - _inverse(fft.rfft2(tone.light(scene)) * shot.transfer, shot.grid)
+    return np.asarray(
+        np.sqrt(shot.trust) * _slope(seen, tone) * shortfall * ~(shot.clipped & (shortfall < 0))
+    )
+
+
+def _slope(light: Array, tone: ToneCurve) -> Array:
+    return np.asarray(tone.slope(np.maximum(light, tone.light(np.array(_SHADOW, _single)))))
+
+
+def _local_weight(scene: Array, tone: ToneCurve) -> Array:
+    """The tone curve's slope half-way along each gradient, and less in lights."""
+    light = scene.mean(axis=0)
+    light = (2 * light + np.roll(light, -1, 0) + np.roll(light, -1, 1)) / 4
+    return np.asarray(_slope(light, tone) / (1 + _LIGHTS_RELIEF * np.maximum(light - 1, 0)))
+
+
+def _inverse(spectrum: Array, grid: tuple[int, ...]) -> Array:
+    """It uses up `spectrum`, which saves a quarter of the time."""
+    return np.asarray(fft.irfft(fft.ifft(spectrum, axis=-2, overwrite_x=True), grid[-1]))

@@ -1,0 +1,110 @@
+"""`tv` on a photo: total variation under the camera's model, and then the learned prior."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from unblur._blur import Tone
+from unblur._camera import network, tone_fit
+from unblur._camera.blas import one_blas_thread
+from unblur._camera.evidence import LEAST_NOISE, Evidence
+from unblur._camera.shot import CLIPPED, Camera, Shot
+from unblur._camera.tone import ToneCurve
+from unblur._camera.variation import minimise_variation
+from unblur._interface import Observation
+from unblur._known_psf import blocks
+from unblur._known_psf.degradation import Levels, assume
+from unblur.numerics import Array, tiles
+from unblur.numerics._ripples import restrained
+from unblur.numerics.borders import crop
+from unblur.numerics.psf import with_shape
+from unblur.progress import Work
+
+# Where JPEG's traces show, a camera is taken to have sharpened by this much. The prior mends the rest.
+USUAL_SHARPENING = 0.3
+# A tile's working arrays take about 500 bytes a pixel.
+_TILE_SIDE = 800
+# What an unknown border disturbs has faded after this many of the PSF's widths and these few pixels.
+_MARGIN_WIDTHS, _EXTRA_MARGIN, _MARGINS_A_TILE = 0.5, 24, 5
+# From the PSF's error to what the prior leaves of it. It was trained on doubtful PSFs, but not on guesses.
+_UNMENDED_ERROR = ((0.4, 0.7, 2), (0.2, 0.7, 2))
+# From this much white noise on, the learned prior is the better one even where there was no camera.
+_NOISY = 0.015
+_USUAL_STRENGTH = 0.5
+
+
+def describe_camera(
+    levels: Levels, psf: Array, tone: Tone, sharpening: float, psf_error: float, strength: float
+) -> Camera:
+    degradation = assume(levels, psf, psf_error, strength)
+    return Camera(
+        tone=ToneCurve.of(tone),
+        white_noise=degradation.white * levels.contrast,
+        noise=degradation.total * levels.contrast,
+        contrast=levels.contrast,
+        saturation=levels.saturation,
+        sharpening=sharpening,
+        psf_error=psf_error,
+    )
+
+
+def under_tone(levels: Levels, tone: Tone) -> Levels:
+    """Behind a tone curve, whatever is near the top may have been clipped: even a whole sky."""
+    return levels if tone == "linear" else replace(levels, saturation=CLIPPED)
+
+
+def fitted_tone(observation: Observation, levels: Levels, psf_error: float, traces: float) -> Work[Tone]:
+    """The likely curve, or none. The choice does not depend on the strength."""
+    psf, likely = observation.psf, observation.likely_tone
+    assert psf is not None
+    if likely == "linear" or min(observation.planes.shape[1:]) < tone_fit.LEAST_SIDE:
+        return "linear"
+    camera = describe_camera(levels, psf, likely, USUAL_SHARPENING * traces, psf_error, _USUAL_STRENGTH)
+    trial = tone_fit.is_toned(observation.planes, observation.valid, psf, camera, traces)
+    verdicts: list[bool] = []
+    yield from blocks.run([trial], 2 * tone_fit.NUM_ITER, lambda _, verdict: verdicts.append(verdict))
+    return likely if verdicts[0] else "linear"
+
+
+def needs_the_prior(tone: Tone, levels: Levels, traces: float) -> bool:
+    """Not for a clean convolution of the stored values. No camera makes one, and patches do better."""
+    return tone != "linear" or traces > 0.5 or levels.noise >= _NOISY
+
+
+def restore_photo(
+    observation: Observation, levels: Levels, camera: Camera, *, num_iter: int, learned: bool
+) -> Work[Array]:
+    blur, planes = observation.blur, observation.planes
+    assert blur is not None
+    unmended = float(np.interp(camera.psf_error, *_UNMENDED_ERROR)) if learned else camera.psf_error
+    degradation = assume(levels, blur.psf, unmended, observation.strength)
+    camera = replace(camera, noise=max(camera.noise, LEAST_NOISE))
+    stages = network.shipped_weights() if learned else []
+
+    def restore_tile(tile: tiles.Tile) -> Generator[None, None, Array]:
+        photo, psf = tile.read(planes), _trimmed(blur.at(tile.padded).psf)
+        shot = Shot.of(
+            photo, psf, camera, None if observation.valid is None else tile.read(observation.valid)
+        )
+        scene = yield from minimise_variation(shot, num_iter)
+        if learned:
+            scene = yield from network.refine(scene, Evidence.of(shot), stages)
+        correction = crop(scene, photo.shape[1:]) - photo
+        if degradation.most_gain is not None:
+            for change, plane in zip(correction, photo, strict=True):
+                change[...] = restrained(change, plane, psf, degradation.most_gain)
+        return np.asarray(photo + (1 - degradation.input_kept) * correction)
+
+    margins = [int(_MARGIN_WIDTHS * side) + _EXTRA_MARGIN for side in _trimmed(blur.psf).shape]
+    cores = [max(_TILE_SIDE, _MARGINS_A_TILE * margin) for margin in margins]
+    parts, restored = list(tiles.split(planes.shape[1:], cores, margins)), np.zeros_like(planes)
+    jobs, steps = [restore_tile(tile) for tile in parts], num_iter + network.STEPS_A_STAGE * len(stages)
+    with one_blas_thread():
+        yield from blocks.run(jobs, steps, lambda number, scene: parts[number].add(restored, scene))
+    return restored
+
+
+def _trimmed(psf: Array) -> Array:
+    reaches = np.abs(np.argwhere(psf) - np.array(psf.shape) // 2).max(axis=0)
+    return with_shape(psf, np.minimum(2 * reaches + 1, psf.shape).tolist())

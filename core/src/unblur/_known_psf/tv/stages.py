@@ -1,0 +1,60 @@
+"""Which model and which prior `tv` uses for an image, and running them."""
+
+from dataclasses import replace
+from functools import partial
+
+from unblur._camera.tone import DARKEST
+from unblur._errors import UnblurError
+from unblur._interface import Estimate, Observation, Steps
+from unblur._known_psf.degradation import measure_levels
+from unblur._known_psf.noise_floor import jpeg_traces
+from unblur._known_psf.restoration import restore
+from unblur._known_psf.tv import photo
+from unblur._known_psf.tv.options import TotalVariationOptions
+from unblur._known_psf.tv.solver import solve
+from unblur.progress import within
+
+_TONE_FIT_SHARE = 0.05
+
+
+def restore_in_stages(observation: Observation, options: TotalVariationOptions) -> Steps:
+    blur, planes = observation.blur, observation.planes
+    assert blur is not None
+    levels, error = measure_levels(observation, options), options.error_of(blur)
+    learned = observation.learned if options.prior is None else options.prior == "learned"
+    fits_camera = planes.ndim == 3 and len(planes) in (1, 3) and options.nonnegative is not False
+    fits_camera = fits_camera and planes.min() >= DARKEST
+    if learned and not fits_camera:
+        raise UnblurError("The learned prior is for 2-D grey or colour images with no negative values.")
+    tone, traces = observation.tone or "linear", 0.0
+    if fits_camera and (tone != "linear" or observation.likely_tone != "linear" or learned is not False):
+        traces = jpeg_traces(observation.grey)
+        if observation.tone is None:
+            tone = yield from within(
+                photo.fitted_tone(observation, levels, error, traces), 0, _TONE_FIT_SHARE
+            )
+    if learned is None:
+        learned = fits_camera and options.patch_rounds > 0 and photo.needs_the_prior(tone, levels, traces)
+
+    if learned or tone != "linear":
+        nonnegative = True
+        sharpening = photo.USUAL_SHARPENING * traces if options.sharpening is None else options.sharpening
+        if options.saturation is None:
+            levels = photo.under_tone(levels, tone)
+        camera = photo.describe_camera(levels, blur.psf, tone, sharpening, error, observation.strength)
+        work = photo.restore_photo(observation, levels, camera, num_iter=options.num_iter, learned=learned)
+    else:
+        nonnegative = (
+            bool(observation.grey.min() >= 0) if options.nonnegative is None else options.nonnegative
+        )
+        sharpening, iterations = 0.0, options.num_iter + options.patch_rounds
+        solver = partial(solve, iterations=options.num_iter, patch_rounds=options.patch_rounds)
+        work = restore(observation, levels, error, solver, iterations=iterations, nonnegative=nonnegative)
+    image = yield from within(work, _TONE_FIT_SHARE, 1)
+    chosen = {
+        "nonnegative": nonnegative,
+        "prior": "learned" if learned else "classical",
+        "sharpening": sharpening,
+    }
+    details = levels.details(observation.gain) | chosen
+    return Estimate(image=image, blur=replace(blur, tone=tone), learned=learned, details=details)

@@ -1,0 +1,1 @@
+"""Training of the learned prior. README.md has the command."""

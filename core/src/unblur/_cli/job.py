@@ -63,7 +63,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     dtype = request.source.data.dtype
     if settings.as_float or dtype.kind == "f":
         dtype = np.dtype(request.source.dtype)
-    _check_targets(job, layout.output, dtype, settings.overwrite)
+    _check_targets(job, images[0], layout.output, dtype, settings.overwrite)
 
     share = _SETTLING_SHARE if tiled else 1
     result = deconvolve(pixels, progress=lambda step: progress(share * step.done), **keywords)
@@ -95,10 +95,17 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     }
 
 
-def _check_targets(job: Job, layout: Layout, dtype: np.dtype[Any], overwrite: bool) -> None:
+def _check_targets(job: Job, image: Image, layout: Layout, dtype: np.dtype[Any], overwrite: bool) -> None:
     for path in job.written:
         make_folder_for(path)
-    check_writable(job.output, axes=layout.axes, shape=layout.shape, dtype=dtype, overwrite=overwrite)
+    check_writable(
+        job.output,
+        axes=layout.axes,
+        shape=layout.shape,
+        dtype=dtype,
+        overwrite=overwrite,
+        metadata=image.metadata,
+    )
     if job.psf:
         shape = (3,) * len(layout.space)
         check_writable(job.psf, axes=layout.space, shape=shape, dtype=np.float32, overwrite=True)

@@ -58,7 +58,11 @@ class Format(ABC):
 
     @abstractmethod
     def open(self, path: Path) -> AbstractContextManager[Source]:
-        """Read the header, and no pixels."""
+        """Read the header, and no pixels.
+
+        Account for all that the file holds: further images in `Source.series`, metadata in the `Image`
+        (under a key of `own_metadata`, if it is not a shared one), and the rest in `Source.left_out`.
+        """
 
     def result_suffix(self, typed: str) -> str:
         """The default extension for a result made from a file whose own is `typed`."""

@@ -16,12 +16,14 @@ from unblur._image import Image
 from unblur.io import _formats
 from unblur.io._failures import CUT_SHORT, reading
 from unblur.io._format import Format, require
+from unblur.io._losses import unread
 from unblur.io._memory import check_fits_in_memory
 from unblur.io._source import Source
 from unblur.io._text import read_matrix
 from unblur.io._tone import declared_tone
 
 PathName = str | os.PathLike[str]
+_SERIES_LISTED = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +39,11 @@ class Header:
     """The extension that a result made from this file has by default."""
     piecewise: bool
     """Whether ``lazy=True`` reads it piece by piece."""
+    series: tuple[str, ...]
+    """The name of each image in the file."""
 
 
-def read(path: PathName, *, lazy: bool = False) -> Image:
+def read(path: PathName, *, lazy: bool = False, series: int | str | None = None) -> Image:
     """Read an image file, whatever its extension.
 
     Parameters
@@ -49,6 +53,8 @@ def read(path: PathName, *, lazy: bool = False) -> Image:
     lazy
         Give a dask array that reads piece by piece. Formats other than TIFF, OME-Zarr and ``.npy``
         are read whole all the same.
+    series
+        Which image of a file that holds several: its number, from 0, or its name. By default the main one.
 
     Returns
     -------
@@ -60,7 +66,7 @@ def read(path: PathName, *, lazy: bool = False) -> Image:
     UnblurError
         If the file is missing, damaged, not an image, or larger than memory.
     """
-    with _opened(path) as (_, source):
+    with _opened(path, series) as (_, source):
         if lazy and source.load_lazily and not source.cut_short:
             _check_piecewise(source.shape)
             require(("dask",), "large", "reading piece by piece")
@@ -89,9 +95,9 @@ def read_psf(path: PathName) -> Image:
     return replace(psf, data=colours.mean(axis=-1), axes=psf.axes[:-1], metadata={})
 
 
-def peek(path: PathName) -> Header:
+def peek(path: PathName, series: int | str | None = None) -> Header:
     """Describe an image file from its header alone."""
-    with _opened(path) as (kind, source):
+    with _opened(path, series) as (kind, source):
         if source.cut_short:
             _check_loadable(source)
         typed = _formats.split_suffix(Path(path).name)[1]
@@ -103,6 +109,7 @@ def peek(path: PathName) -> Header:
             record=source.described.record,
             suffix=source.suffix or kind.result_suffix(typed),
             piecewise=source.load_lazily is not None,
+            series=_series_names(source),
         )
 
 
@@ -124,7 +131,7 @@ def _located(path: PathName) -> Path:
 
 
 @contextmanager
-def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
+def _opened(path: PathName, series: int | str | None = None) -> Iterator[tuple[Format, Source]]:
     with reading(name_of(path)):
         located = _located(path)
         kind = _formats.format_by_content(located)
@@ -132,7 +139,8 @@ def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
             names = ", ".join(sorted(kind.name for kind in _formats.FORMATS))
             raise UnblurError(f"not an image in a format that unblur reads. Convert it to one of: {names}.")
         kind.check_installed()
-        with kind.open(located) as source:
+        with kind.open(located) as main:
+            source = main if series is None else _chosen(main, series)
             if source.dtype.kind not in "buif":
                 raise UnblurError(f"it holds {source.dtype.name} values. An image must be of real numbers.")
             if len(source.shape) < 2 or min(source.shape) < 1:
@@ -141,8 +149,26 @@ def _opened(path: PathName) -> Iterator[tuple[Format, Source]]:
                 source.described,
                 tone=source.described.tone or declared_tone(source.described.metadata),
                 is_measurement=source.described.is_measurement or kind.holds_measurements,
+                metadata={**source.described.metadata, **unread(source, located)},
             )
             yield kind, replace(source, described=described)
+
+
+def _series_names(source: Source) -> tuple[str, ...]:
+    return tuple(source.series.names) if source.series else ("",)
+
+
+def _chosen(source: Source, wanted: int | str) -> Source:
+    names = _series_names(source)
+    matches = [index for index in range(len(names)) if str(index) == str(wanted)]
+    matches = matches or [index for index, name in enumerate(names) if name and name == wanted]
+    if len(matches) != 1:
+        listed = [f"{index} ({name})" if name else str(index) for index, name in enumerate(names)]
+        if len(listed) > _SERIES_LISTED:
+            listed[_SERIES_LISTED - 1 : -1] = ["..."]
+        cause = "several series are named" if matches else "it has no series"
+        raise UnblurError(f"{cause} {wanted!r}. Choose one of: {', '.join(listed)}.")
+    return source.series.open(matches[0]) if source.series and matches != [source.series.index] else source
 
 
 def _check_loadable(source: Source) -> None:

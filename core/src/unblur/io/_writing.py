@@ -17,23 +17,15 @@ from unblur.io import _atomic, _record
 from unblur.io._convert import Tally, convert, to_picture
 from unblur.io._failures import writing
 from unblur.io._format import WritableFormat
-from unblur.io._formats import FORMATS, format_by_name
+from unblur.io._formats import format_by_name
 from unblur.io._lengths import positive, spacing_of
+from unblur.io._losses import check_nothing_is_destroyed, notes_on_losses
 from unblur.io._memory import check_fits_in_memory
 from unblur.io._output import Output
 from unblur.io._pieces import compute
 from unblur.io._reading import PathName, name_of
 from unblur.io._source import guess_axes
 
-_WORTH_A_NOTE = {
-    "spacing": "the pixel size",
-    "channel_names": "the channel names",
-    "optics": "the optics",
-    "icc_profile": "the colour profile",
-    "exif": "the EXIF data",
-    **{key: words for kind in FORMATS for key, words in kind.own_metadata.items()},
-    "record": "the record of the run",
-}
 _WORTH_TIDYING = 2**22  # Values. Searching the folder for each small file would slow a long batch.
 _GATHERING_COPIES = 3  # The pieces, the joined array, and the encoder's own.
 
@@ -78,29 +70,44 @@ def write(
             dtype = _input_type(image, format_by_name(Path(path)))
         image = _as_image(image, axes)
         wanted = _real_type(image.data.dtype if dtype is None else dtype)
-        kind, destination, stored_axes = _plan(path, image.axes, image.data.shape, wanted, overwrite)
+        kind, destination, stored_axes = _plan(
+            path, image.axes, image.data.shape, wanted, overwrite, image.metadata
+        )
         output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record)
         with _atomic.whole_or_nothing(destination, overwrite) as temporary:
             kind.write(temporary, output)
-    return [*output.tally.notes(output.dtype), *output.notes, *_notes_on_metadata(output)]
+    return [*output.tally.notes(output.dtype), *output.notes, *notes_on_losses(output)]
 
 
 def check_writable(
-    path: PathName, *, axes: str, shape: Sequence[int], dtype: DTypeLike | None, overwrite: bool
+    path: PathName,
+    *,
+    axes: str,
+    shape: Sequence[int],
+    dtype: DTypeLike | None,
+    overwrite: bool,
+    metadata: Mapping[str, Any] | None = None,
 ) -> None:
     """Raise now whatever `write` would refuse later, for an image like this."""
     with writing(name_of(path)):
-        _plan(path, axes.upper(), tuple(shape), _real_type(np.uint8 if dtype is None else dtype), overwrite)
+        wanted = _real_type(np.uint8 if dtype is None else dtype)
+        _plan(path, axes.upper(), tuple(shape), wanted, overwrite, metadata or {})
 
 
 def _plan(
-    path: PathName, axes: str, shape: tuple[int, ...], dtype: np.dtype, overwrite: bool
+    path: PathName,
+    axes: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    overwrite: bool,
+    metadata: Mapping[str, Any],
 ) -> tuple[WritableFormat, Path, str]:
     kind = format_by_name(Path(path))
     _check_axes(axes, shape)
     kind.check_installed()
     stored_axes = kind.stored_axes(axes, shape)
     destination = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (as in reading)
+    check_nothing_is_destroyed(destination, metadata)
     _atomic.check_destination(destination, overwrite)
     _atomic.check_folder_is_writable(destination)
     if math.prod(shape) > _WORTH_TIDYING:
@@ -265,17 +272,3 @@ def _stored_type(wanted: np.dtype, kind: WritableFormat) -> np.dtype | None:
     if "float64" not in kind.types:
         return None
     return np.dtype(next((name for name in kind.types if np.can_cast(wanted, name)), "float64"))
-
-
-def _notes_on_metadata(output: Output) -> list[str]:
-    present = {**output.metadata, **vars(output), "spacing": output.sizes}
-    lost = [
-        words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds
-    ]
-    notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
-    for kind in FORMATS:
-        if kind is not output.kind:
-            notes += kind.notes_on_leaving(output.metadata)
-    if left_out := output.metadata.get("left_out"):
-        notes.append(f"The input also holds {left_out}, which this file does not.")
-    return notes

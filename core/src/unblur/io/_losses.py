@@ -1,0 +1,71 @@
+"""The rule for every format: whatever is in the input is in the output, or a note names what is not.
+
+A reader puts what it finds in one of two places. What some format can write goes into the `Image`, and is
+named here if the output's format does not hold it. What none can is listed in `Source.left_out`; that is
+always named, and its file is never replaced by the result.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from unblur._errors import UnblurError
+from unblur.io._formats import FORMATS
+from unblur.io._output import Output
+from unblur.io._source import Source
+
+_WORTH_A_NOTE = {
+    "spacing": "the pixel size",
+    "channel_names": "the channel names",
+    "optics": "the optics",
+    "icc_profile": "the colour profile",
+    "exif": "the EXIF data",
+    "xmp": "the XMP data",
+    "iptc": "the IPTC data",
+    **{key: words for kind in FORMATS for key, words in kind.own_metadata.items()},
+    "record": "the record of the run",
+}
+
+
+def unread(source: Source, path: Path) -> dict[str, Any]:
+    """The entries of `Image.metadata` that tell `write` what stayed behind in the file."""
+    parts = list(source.left_out)
+    others = len(source.series.names) - 1 if source.series else 0
+    if others:
+        parts.insert(0, f"{others} more image(s)")
+    if not parts:
+        return {}
+    entries = {"left_out": _listed(parts), "left_in": os.path.realpath(path)}
+    return entries | ({"series": source.series.index} if source.series and others else {})
+
+
+def check_nothing_is_destroyed(destination: Path, metadata: Mapping[str, Any]) -> None:
+    """Refuse to replace the input by a part of itself."""
+    origin = metadata.get("left_in")
+    if origin and destination.exists() and Path(origin).exists() and destination.samefile(origin):
+        raise UnblurError(
+            f"this is the input, and it also holds {metadata['left_out']}, which replacing it would destroy. "
+            "Name another output."
+        )
+
+
+def notes_on_losses(output: Output) -> list[str]:
+    present = {**output.metadata, **vars(output), "spacing": output.sizes}
+    lost = [
+        words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds
+    ]
+    notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
+    for kind in FORMATS:
+        if kind is not output.kind:
+            notes += kind.notes_on_leaving(output.metadata)
+    if left_out := output.metadata.get("left_out"):
+        note = f"The input also holds {left_out}, which this file does not."
+        if "series" in output.metadata:
+            note += f" This is series {output.metadata['series']}; --series (series=) chooses another."
+        notes.append(note)
+    return notes
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))

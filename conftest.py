@@ -1,5 +1,6 @@
 """Settings and fixtures for the tests of every package."""
 
+import io
 import os
 import signal
 import sys
@@ -9,8 +10,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import PIL.Image
 import pytest
 from hypothesis import HealthCheck, settings
+from scipy import ndimage
 from scipy import signal as scipy_signal
 
 import unblur
@@ -41,6 +44,31 @@ def shaken():
     for array in (blurred, sharp, psf):
         array.flags.writeable = False
     return SimpleNamespace(blurred=blurred, sharp=sharp, psf=psf)
+
+
+@pytest.fixture(scope="session")
+def shoot():
+    """Photograph an 8-bit scene through a PSF: in light, with whites `lamps` times brighter, as a JPEG."""
+
+    def shoot(scene, psf, *, lamps=3, gamma=2.2, seed=0):
+        scene = np.atleast_3d(scene) / 255
+        light = scene**gamma * np.where(scene > 0.97, lamps, 1)
+        light = ndimage.convolve(light, psf[..., None])
+        light += np.sqrt(light / 6000 + 1e-6) * np.random.default_rng(seed).normal(size=light.shape)
+        stored = light.clip(0, 1) ** (1 / gamma)
+        stored += 0.3 * (stored - ndimage.gaussian_filter(stored, (1, 1, 0)))
+        levels = (255 * stored.clip(0, 1)).round().astype(np.uint8).squeeze()
+        PIL.Image.fromarray(levels).save(file := io.BytesIO(), "JPEG", quality=88)
+        return np.asarray(PIL.Image.open(file))
+
+    return shoot
+
+
+@pytest.fixture(scope="session")
+def snapshot(shoot):
+    """A small colour photo as a camera makes it under a shake, and its truth."""
+    sharp, psf = unblur.samples.load("astronaut")[:192, 32:224], unblur.psf_models.shake(17, 3)
+    return SimpleNamespace(blurred=shoot(sharp, psf), sharp=sharp, psf=psf)
 
 
 @pytest.fixture(scope="session")

@@ -57,8 +57,8 @@ def peer_iteration(image: Array, psf: Array, iterations: int) -> float:
     )
 
 
-def own_seconds(image: Array) -> float:
-    return harness.seconds(lambda: unblur.deconvolve(image), 1)
+def own_seconds(image: Array, **keywords: Any) -> float:
+    return harness.seconds(lambda: unblur.deconvolve(image, **keywords), 1)
 
 
 def set_row(data: Path, name: str, iterations: int) -> list[str]:
@@ -71,18 +71,22 @@ def set_row(data: Path, name: str, iterations: int) -> list[str]:
     return [name, f"{own:.2f}", f"{own / peer:.0f}", f"{share:.0%}", ""]
 
 
-def large_photo(data: Path) -> tuple[Array, Array]:
-    """A mosaic of the sharp photos, shaken."""
+def large_scene(data: Path) -> Array:
+    """A mosaic of the sharp photos."""
     tiles = [case.sharp[:680] for case in cases(data, "lai") if case.name.endswith("k1")][:3]
     sharp = np.vstack([np.hstack([tiles[(row + column) % 3] for column in range(4)]) for row in range(5)])
-    psf = psf_models.shake(61, rng=0)
-    planes = [fourier.convolve(sharp[: LARGE_SHAPE[0], : LARGE_SHAPE[1], c], psf) for c in range(3)]
+    return sharp[: LARGE_SHAPE[0], : LARGE_SHAPE[1]]
+
+
+def large_photo(data: Path) -> tuple[Array, Array]:
+    sharp, psf = large_scene(data), psf_models.shake(61, rng=0)
+    planes = [fourier.convolve(sharp[..., c], psf) for c in range(3)]
     return np.stack([np.round(255 * plane).clip(0, 255).astype(np.uint8) for plane in planes], -1), psf
 
 
-def seconds_and_peak(image: Array) -> tuple[float, float]:
-    unblur.deconvolve(image[:200, :200])
-    seconds, peak = own_seconds(image), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def seconds_and_peak(image: Array, **keywords: Any) -> tuple[float, float]:
+    unblur.deconvolve(image[:200, :200], **keywords)
+    seconds, peak = own_seconds(image, **keywords), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak * (1 if sys.platform == "darwin" else 1024)
 
 

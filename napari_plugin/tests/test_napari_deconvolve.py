@@ -402,3 +402,29 @@ def test_no_form_is_wider_than_the_dock_or_makes_it_taller_than_a_small_screen(v
         form.layout().activate()
         assert form.minimumSizeHint().width() <= widget.minimumWidth() - 12, name
     assert widget.minimumSizeHint().height() < 500
+
+
+def test_the_camera_fields_reach_the_result_and_the_status_names_the_prior(viewer, widget, press, snapshot):
+    viewer.add_image(snapshot.blurred[:96, :96])
+    widget.inputs.psf.chooser.value = "disc"
+    widget.inputs.camera.tone.value = 1.8
+    press(widget)
+    assert (viewer.layers[-1].metadata["options"]["tone"], viewer.layers[-1].metadata["learned"]) == (
+        1.8,
+        True,
+    )
+    assert "learned prior" in widget.panel.messages.toPlainText()
+    widget.inputs.camera.learned.value = False
+    press(widget)
+    assert not viewer.layers[-1].metadata["learned"]
+
+
+def test_a_layer_from_an_instruments_file_gets_no_learned_prior(
+    viewer, widget, press, pick_files, snapshot, tmp_path
+):
+    unblur.io.write(tmp_path / "a.fits", snapshot.blurred[..., 1])
+    pick_files(tmp_path / "a.fits")
+    widget.inputs.open_button.click()
+    widget.inputs.psf.chooser.value = "disc"
+    press(widget)
+    assert not viewer.layers[-1].metadata["learned"]

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from unblur._camera.tone import DARKEST
 from unblur.numerics import Array, Mask
 
 # About this many pixels are looked at.
@@ -29,7 +28,7 @@ def looks_like_a_photo(planes: Array, valid: Mask | None) -> bool:
     steps = np.diff(np.unique(values))
     steps = steps[steps > _SAME_LEVEL]
     is_continuous = len(np.unique(np.round(values / _SAME_LEVEL))) > 2 * _EIGHT_BITS
-    if not (is_continuous or len(steps) >= _FEWEST_LEVELS) or values.min() < DARKEST:
+    if not (is_continuous or len(steps) >= _FEWEST_LEVELS) or values.min() < -_SAME_LEVEL:
         return False
     if len(planes) == 3 and np.ptp(values, axis=0).any():
         return _has_natural_colour(sample)

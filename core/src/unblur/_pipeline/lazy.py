@@ -10,6 +10,7 @@ from typing import Any
 import dask.array
 import numpy as np
 
+from unblur._camera.shot import GRID_MULTIPLE
 from unblur._pipeline.finding import Finding
 from unblur._pipeline.layout import Item, Layout, Region
 from unblur._pipeline.request import Request
@@ -38,6 +39,8 @@ def lazy_image(
     if tiling.padded_pixels > request.tile_pixels:
         for finding in findings.values():
             finding.notes.append(_WIDE_NOTE)
+    if any(finding.learned for finding in findings.values()):
+        tiling = tiling.aligned(GRID_MULTIPLE)
 
     name = f"unblur-{uuid.uuid4().hex}"
     tasks: dict[Any, Any] = {f"{name}-job": restore_tile}

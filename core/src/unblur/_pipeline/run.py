@@ -39,12 +39,10 @@ def run(image: Any, keywords: Mapping[str, Any], *, psf_only: bool, reuse: Resul
     items = list(layout.items())
     earlier = reuse.estimates if reuse and len(reuse.estimates) == len(items) else [None] * len(items)
     restored = None if psf_only or source.is_lazy else np.empty(layout.output.shape, source.dtype)
-    # A lazy item of one tile has nothing to settle, so it is restored only when it is read.
-    restores = not psf_only and (request.is_tiled or not source.is_lazy)
     findings: dict[Item, Finding] = {}
     for number, item in enumerate(items):
         out = None if restored is None else layout.as_planes(restored[layout.output.index(item)])
-        work = _run_item(request, item, earlier[number], restores, out)
+        work = _run_item(request, item, earlier[number], not psf_only, out)
         findings[item] = borrowed(findings, request, item) or (
             yield from within(work, number / len(items), (number + 1) / len(items))
         )
@@ -88,6 +86,8 @@ def _run_scene(
     request = request.with_method(method)
     observation = with_camera(observation, request)
     finding = Finding(method=method, request=request, gain=scene.gain, notes=notes)
+    # A lazy item of one tile waits until it is read, unless the result must say if a learned prior was used.
+    restores &= out is not None or request.is_tiled or observation.learned is not False
     is_blind = method.takes.psf != "required"
     searched = 1 if not restores else _SEARCH_SHARE if is_blind else 0
     proposed = searched * (_MERGING_SHARE if len(scene) > 1 else 1)

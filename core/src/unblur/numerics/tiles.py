@@ -139,6 +139,11 @@ class Tiling:
             )
         )
 
+    def aligned(self, multiple: int) -> "Tiling":
+        """With every tile starting at a multiple of this many pixels, as a strided network needs."""
+        cores, margins = (-(-np.array(sides) // multiple) * multiple for sides in (self.cores, self.margins))
+        return replace(self, cores=tuple(cores.tolist()), margins=tuple(margins.tolist()))
+
     def __len__(self) -> int:
         return math.prod(self.counts)
 

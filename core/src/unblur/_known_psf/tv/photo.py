@@ -9,7 +9,7 @@ from unblur._blur import Tone
 from unblur._camera import network, tone_fit
 from unblur._camera.blas import one_blas_thread
 from unblur._camera.evidence import LEAST_NOISE, Evidence
-from unblur._camera.shot import CLIPPED, Camera, Shot
+from unblur._camera.shot import CLIPPED, GRID_MULTIPLE, Camera, Shot
 from unblur._camera.tone import ToneCurve
 from unblur._camera.variation import minimise_variation
 from unblur._interface import Observation
@@ -98,7 +98,10 @@ def restore_photo(
 
     margins = [int(_MARGIN_WIDTHS * side) + _EXTRA_MARGIN for side in _trimmed(blur.psf).shape]
     cores = [max(_TILE_SIDE, _MARGINS_A_TILE * margin) for margin in margins]
-    parts, restored = list(tiles.split(planes.shape[1:], cores, margins)), np.zeros_like(planes)
+    parts, restored = (
+        list(tiles.split(planes.shape[1:], cores, margins).aligned(GRID_MULTIPLE)),
+        np.zeros_like(planes),
+    )
     jobs, steps = [restore_tile(tile) for tile in parts], num_iter + network.STEPS_A_STAGE * len(stages)
     with one_blas_thread():
         yield from blocks.run(jobs, steps, lambda number, scene: parts[number].add(restored, scene))

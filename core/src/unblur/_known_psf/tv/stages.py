@@ -36,7 +36,7 @@ def restore_in_stages(observation: Observation, options: TotalVariationOptions) 
     if learned is None:
         learned = fits_camera and options.patch_rounds > 0 and photo.needs_the_prior(tone, levels, traces)
 
-    if learned or tone != "linear":
+    if learned or tone != "linear" or (fits_camera and options.sharpening):
         nonnegative = True
         sharpening = photo.USUAL_SHARPENING * traces if options.sharpening is None else options.sharpening
         if options.saturation is None:

@@ -15,7 +15,17 @@ from unblur import UnblurError, _limits, io
 PSF = [[0, 0.125, 0.02], [0.1, 0.5, 0.13], [0.03, 0.075, 0.02]]
 PLAIN = "0,0.125,0.02\n0.1,0.5,0.13\n0.03,0.075,0.02\n"
 CONTINENTAL = PLAIN.replace(",", ";").replace(".", ",")
+LABELLED = "row,a,b,c\ntop,0,0.125,0.02\nmiddle,0.1,0.5,0.13\nbottom,0.03,0.075,0.02\n"
 SPELLINGS = {
+    "labels": LABELLED.encode(),
+    "labels with markup": LABELLED.replace("top", "<b>top</b>&nbsp;").replace("middle", "**mid**").encode(),
+    "labels in colour": LABELLED.replace("top", "\x1b[32mtop\x1b[0m").encode(),
+    "labels and column numbers": LABELLED.replace("a,b,c", "-1,0,1").encode(),
+    "a row of units": LABELLED.replace("top", ",-,-,-\ntop").encode(),
+    "a row of totals": (LABELLED + "Total,0.13,0.7,0.17\n").encode(),
+    "a column of totals": b"a,b,c,Sum\n0,0.125,0.02,0.145\n0.1,0.5,0.13,0.73\n0.03,0.075,0.02,0.125",
+    "a column of remarks": b"a,b,c,remark\n0,0.125,0.02,checked\n0.1,0.5,0.13,\n0.03,0.075,0.02,ok",
+    "a title with a number": ("sigma 1.5 px\n" + PLAIN.replace(",", " ")).encode(),
     "commas": PLAIN.encode(),
     "spaces": PLAIN.replace(",", "   ").encode(),
     "tabs": PLAIN.replace(",", "\t").encode(),
@@ -81,6 +91,12 @@ def test_any_matrix_survives_any_locale(tmp_path, matrix, marks, encoding):
         ("1,2,1\n2,4\n1,2,1", "line 2 has 2 values"),
         ("1,2,1\n2,,2\n1,2,1", "line 2 has an empty cell"),
         ("1,2,1\n2,four,2\n1,2,1", "line 2 has 'four'"),
+        (LABELLED.replace("top,0,", "top,n/a,"), "line 2 has 'n/a'"),
+        (LABELLED.replace("0,0.125,0.02", "n/a,-,NULL"), "line 2 has 'n/a'"),
+        (LABELLED.replace("0,0.125", "about 0,low"), "line 2 has 'about 0'"),
+        ("n/a,2,1\nn/a,4,2\nn/a,2,1", "line 1 has 'n/a'"),
+        ("1,2,1\n2,NaN,2\n1,2,1", "line 2 has 'NaN'"),
+        (LABELLED + "Gesamt,0.13,0.7,0.17", "line 5, 'Gesamt', is the sum"),
         ("#DIV/0!,2,1\n2,4,2\n1,2,1", "line 1 has '#DIV/0!'"),
         ("1;2;#N/A\n2;4;#N/A\n1;2;#N/A", "line 1 has '#N/A'"),
         ("12;850;3\n1,020;14,500;990", "line 2 has '1,020', which may be"),

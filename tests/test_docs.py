@@ -11,7 +11,7 @@ import pytest
 from scipy import ndimage
 
 import unblur
-from unblur._cli.main import cli as commands
+from unblur._cli.commands import cli as commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("[cn]*/README.md")]

@@ -120,6 +120,10 @@ class CommandWithMethodFlags(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         words = [part for argument in args for part in argument.split("=", 1)]
         named = [word for flag, word in itertools.pairwise(words) if flag in ("--method", "--restorer")]
+        own = {flag for param in self.params for flag in (*param.opts, *param.secondary_opts)}
+        if not named and all(word in own for word in words if word.startswith("-")):
+            # Loading the methods is half of start-up, which a file that is refused need not wait for.
+            return super().parse_args(ctx, args)
         ctx.meta["named"] = [methods()[name] for name in named if name in methods()]
         # Where two methods share a name, the flag is that of the method asked for.
         flags: dict[str | None, click.Option] = {}
@@ -151,8 +155,8 @@ def write_flags(method: Deconvolver, title: str, ctx: click.Context, formatter: 
 def call_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were given, as keywords. One that only the named restorer has goes to it."""
     keywords = {name: value for name, value in flags.items() if value is not None}
-    method, restorer = (methods().get(keywords.get(role, "")) for role in ("method", "restorer"))
-    if restorer:
+    if "restorer" in keywords and (restorer := methods().get(keywords["restorer"])):
+        method = methods().get(keywords.get("method", ""))
         its_own = restorer.Options.model_fields.keys() - (method.Options.model_fields if method else ())
         keywords["restorer_options"] = {name: keywords.pop(name) for name in its_own & keywords.keys()}
     return keywords

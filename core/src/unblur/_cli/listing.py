@@ -31,7 +31,8 @@ def list_methods(context: click.Context, name: str | None) -> None:
             facts |= {"Takes": _in_words(method.takes), "Reference": method.reference}
             page.write_dl(list(facts.items()))
         write_flags(method, "Flags (in Python, keywords with underscores)", context, page)
-    say(page.getvalue().rstrip())
+    for line in page.getvalue().rstrip().splitlines():
+        say(line)
 
 
 def _in_words(takes: Takes) -> str:

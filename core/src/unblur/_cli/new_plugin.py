@@ -49,4 +49,6 @@ def new_plugin(name: str, output: str | None) -> None:
         except OSError as error:
             raise UnblurError(f"{path} cannot be written: {error.strerror}.") from None
     place = f'"{folder if folder.is_absolute() else "./" + folder.as_posix()}"'
-    say(f"Wrote {folder}. Next:\n  pip install -e {place} pytest\n  pytest {place}\n  unblur methods {name}")
+    say(f"Wrote {folder}. Next:")
+    for command in (f"pip install -e {place} pytest", f"pytest {place}", f"unblur methods {name}"):
+        say(f"  {command}")

@@ -44,6 +44,7 @@ def refine(scene: Array, evidence: Evidence, stages: list[Weights]) -> Generator
         outputs, memory = yield from _u_net(stage.inputs, evidence.conditions.ravel(), memory, weights)
         correction = outputs[:3] if len(scene) == 3 else outputs[:3].mean(axis=0, keepdims=True)
         scene = stage.next_scene(correction, outputs[3:])
+        del stage, outputs, correction  # or they would wait beside the next stage's
     return scene
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from unblur import io
+from unblur._camera.footprint import BYTES_A_PIXEL, PIXELS_IN_WORK, may_be_photo
 from unblur._cli.terminal import say
 from unblur._errors import UnblurError
 from unblur._image import Image
@@ -40,6 +41,10 @@ def needs_tiles(name: str, memory: int, insist: bool) -> bool:
     )
     # The input, the result and its conversion are whole; the work is on one item at a time.
     needed = math.prod(header.shape) * (2 * itemsize + 8) + one_item * max(itemsize, 4) * (COPIES_IN_WORK - 3)
+    if may_be_photo(header.axes, header.dtype):
+        needed += BYTES_A_PIXEL * min(
+            math.prod(header.shape[header.axes.index(a)] for a in "YX"), PIXELS_IN_WORK
+        )
     return needed > memory and (insist or find_spec("dask") is not None)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from unblur._camera.footprint import BYTES_A_PIXEL, may_be_photo
 from unblur._errors import UnblurError
 from unblur._limits import MAX_PIXELS, available_memory
 from unblur._pipeline.source import Source
@@ -29,9 +30,14 @@ def tile_pixels(source: Source, memory: int | None, at_once: int | None = None) 
     import dask.system
 
     at_once = at_once or dask.config.get("num_workers", None) or dask.system.CPU_COUNT
-    share = min((memory or available_memory()) // at_once, _MOST_BYTES_A_TILE)
+    share = (memory or available_memory()) // at_once
     bytes_a_pixel = COPIES_IN_WORK * source.layout.size("S") * np.dtype(source.dtype).itemsize
-    return max(share // bytes_a_pixel, _LEAST_TILE_PIXELS)
+    pixels = min(share, _MOST_BYTES_A_TILE) // bytes_a_pixel
+    if may_be_photo(source.layout.axes, source.data.dtype) and not (
+        source.header and source.header.is_measurement
+    ):
+        pixels = min(pixels, share // (bytes_a_pixel + BYTES_A_PIXEL))
+    return max(pixels, _LEAST_TILE_PIXELS)
 
 
 def require_room(source: Source) -> None:

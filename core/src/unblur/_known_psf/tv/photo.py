@@ -1,5 +1,6 @@
 """`tv` on a photo: total variation under the camera's model, and then the learned prior."""
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from unblur._blur import Tone
 from unblur._camera import network, tone_fit
 from unblur._camera.blas import one_blas_thread
 from unblur._camera.evidence import LEAST_NOISE, Evidence
+from unblur._camera.footprint import PIXELS_IN_WORK
 from unblur._camera.shot import CLIPPED, GRID_MULTIPLE, Camera, Shot
 from unblur._camera.tone import ToneCurve
 from unblur._camera.variation import minimise_variation
@@ -23,8 +25,7 @@ from unblur.progress import Work
 
 # Where JPEG's traces show, a camera is taken to have sharpened by this much. The prior mends the rest.
 USUAL_SHARPENING = 0.3
-# A tile's working arrays take about 500 bytes a pixel.
-_TILE_SIDE = 800
+_TILE_SIDE = math.sqrt(PIXELS_IN_WORK / max(blocks.THREADS, 2))
 # What an unknown border disturbs has faded after this many of the PSF's widths and these few pixels.
 _MARGIN_WIDTHS, _EXTRA_MARGIN, _MARGINS_A_TILE = 0.5, 24, 5
 # From the PSF's error to what the prior leaves of it. It was trained on doubtful PSFs, but not on guesses.

@@ -66,7 +66,7 @@ def test_an_image_in_an_extension_is_found_and_both_headers_kept(tmp_path, unit)
     science = unit(COUNTS.astype(np.uint16), name="SCI")
     fits.HDUList([primary, science, fits.ImageHDU(COUNTS, name="ERR")]).writeto(tmp_path / "a.fits")
     notes = io.write(tmp_path / "b.fits", io.read(tmp_path / "a.fits"))
-    assert "1 more FITS extension" in notes[0]
+    assert "1 more image(s)" in notes[0]
     assert fits.getval(tmp_path / "b.fits", "TELESCOP") == "HST"
     np.testing.assert_array_equal(fits.getdata(tmp_path / "b.fits", "SCI"), COUNTS)
 

@@ -24,5 +24,7 @@ class Image:
     """The tone curve that the file declares; see `Blur.tone`."""
     is_measurement: bool = False
     """Whether the file is of a kind that instruments write. No learned prior is then used unasked."""
+    no_data: float | None = None
+    """The value that marks pixels where nothing was measured. They are treated as NaN is."""
     record: Mapping[str, Any] | None = None
     """The version, method and options of the run that made the file, if unblur made it."""

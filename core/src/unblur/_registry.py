@@ -26,6 +26,8 @@ RESERVED_OPTIONS = frozenset(
 )
 LATER_KEYWORDS = ("tone", "learned")
 """The core's too, but newer than interface version 1: a method's option of the same name wins."""
+LATER_FLAGS = ("series", "volume")
+"""Those that only the command line has. They yield in the same way."""
 
 
 class _Hooks:

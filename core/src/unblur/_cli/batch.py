@@ -55,14 +55,15 @@ def _run_side_by_side(
 
     pool = ThreadPoolExecutor(settings.jobs_at_once)
     try:
-        futures = {pool.submit(work, number): job.inputs[0] for number, job in enumerate(jobs)}
+        futures = {pool.submit(work, number): job for number, job in enumerate(jobs)}
         for future in as_completed(futures):
             if (error := future.exception()) is None:
                 _tell(future.result(), as_json)
                 continue
-            name, cause = futures[future], cause_of(error)
-            failed.append(name)
-            complain(cause if name in cause else f"{name}: {cause}")
+            job, cause = futures[future], cause_of(error)
+            name = job.inputs[0]
+            failed.append(job.label)
+            complain(cause if name in cause else f"{job.label}: {cause}")
             if as_json:
                 say(json.dumps({"input": name, "error": cause}))
     finally:
@@ -75,7 +76,9 @@ def _tell(facts: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         say(json.dumps(_plain(facts)))
         return
-    source = facts["input"] if isinstance(facts["input"], str) else f"{len(facts['input'])} frames"
+    parts = "slices" if "slices" in facts else "frames"
+    source = facts["input"] if isinstance(facts["input"], str) else f"{len(facts['input'])} {parts}"
+    source += f" (series {facts['series']})" if "series" in facts else ""
     psf = f", PSF {'x'.join(map(str, facts['psf_shape']))}" if facts["psf_shape"] else ""
     learned = ", learned prior" if facts["learned"] else ""
     say(f"{source} -> {facts['output']} ({facts['method']}{psf}{learned}, {facts['seconds']:.1f} s)")

@@ -8,8 +8,9 @@ import numpy as np
 
 from unblur import io
 from unblur._cli.flags import call_keywords, input_flags
+from unblur._cli.inputs import expand
 from unblur._cli.job import make_folder_for
-from unblur._cli.paths import expand, stem_of
+from unblur._cli.paths import stem_of
 from unblur._cli.terminal import progress_bar, say
 from unblur._errors import UnblurError
 from unblur._pipeline import comparison

@@ -12,7 +12,7 @@ from unblur import io
 from unblur._interface import Deconvolver
 from unblur._options import OptionField, option_fields
 from unblur._pipeline.given_psf import is_model
-from unblur._registry import AUTOMATIC, LATER_KEYWORDS, methods
+from unblur._registry import AUTOMATIC, LATER_FLAGS, LATER_KEYWORDS, methods
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -130,7 +130,7 @@ class CommandWithMethodFlags(click.Command):
         for method in (*ctx.meta["named"], *methods().values()):
             flags = {flag.name: flag for flag in method_flags(method, hidden=True)} | flags
         # The flag of a named method wins over the core's too. The core's passes its value on to any other.
-        for name in LATER_KEYWORDS:
+        for name in (*LATER_KEYWORDS, *LATER_FLAGS):
             if not any(name in method.Options.model_fields for method in ctx.meta["named"]):
                 flags.pop(name, None)
         ctx.meta["flags"] = flags
@@ -138,7 +138,9 @@ class CommandWithMethodFlags(click.Command):
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         flags = ctx.meta.get("flags", {})
-        return [*(param for param in super().get_params(ctx) if param.name not in flags), *flags.values()]
+        # The core's later flags have an underscore before their names, to be told from a method's.
+        own = (param for param in super().get_params(ctx) if str(param.name).lstrip("_") not in flags)
+        return [*own, *flags.values()]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_options(ctx, formatter)

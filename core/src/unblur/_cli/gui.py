@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import click
 
-from unblur._cli.paths import expand
+from unblur._cli.inputs import expand
 from unblur._errors import UnblurError
 
 

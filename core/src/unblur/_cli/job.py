@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from unblur._pipeline.calls import deconvolve
 from unblur._pipeline.layout import Layout
 from unblur._pipeline.request import make_request
 from unblur._pipeline.result import Result
-from unblur.io._checks import check_writable
+from unblur.io._checks import check_writable, read_stack
 
 # Of a tiled run, settling the blur and the options takes about this share; the tiles take the rest.
 _SETTLING_SHARE = 0.15
@@ -31,10 +32,23 @@ class Job:
     output: str
     psf: str | None = None
     report: str | None = None
+    series: int | str | None = None
+    is_volume: bool = False
+    """Whether the inputs are slices, and not frames."""
+    slices: tuple[str, ...] = ()
+    """A file in the folder `output` for each input, if the volume is not written as one."""
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        return self.slices or (self.output,)
 
     @property
     def written(self) -> list[str]:
-        return [path for path in (self.output, self.psf, self.report) if path]
+        return [path for path in (*self.results, self.psf, self.report) if path]
+
+    @property
+    def label(self) -> str:
+        return self.inputs[0] if self.series is None else f"{self.inputs[0]} (series {self.series})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,8 +68,17 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     start = time.perf_counter()
     memory = large.working_memory(settings.max_memory) // settings.jobs_at_once
     insist = settings.on_cluster or settings.max_memory is not None
-    tiled = settings.on_cluster or (len(job.inputs) == 1 and large.needs_tiles(job.inputs[0], memory, insist))
-    images = [large.read_lazily(name) if tiled else io.read(name) for name in job.inputs]
+    slices: list[Image] = []
+    if job.is_volume:
+        volume, slices = read_stack(job.inputs)
+        tiled = insist
+        images = [large.in_pieces(lambda: volume) if tiled else volume]
+    else:
+        tiled = settings.on_cluster or (
+            len(job.inputs) == 1 and large.needs_tiles(job.inputs[0], job.series, memory, insist)
+        )
+        readers = [partial(io.read, name, lazy=tiled, series=job.series) for name in job.inputs]
+        images = [large.in_pieces(read) if tiled else read() for read in readers]
     pixels = images if len(images) > 1 else images[0]
     keywords: dict[str, Any] = settings.keywords | ({"max_memory": memory} if tiled else {})
     request = make_request(pixels, keywords)
@@ -63,11 +86,12 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     dtype = request.source.data.dtype
     if settings.as_float or dtype.kind == "f":
         dtype = np.dtype(request.source.dtype)
-    _check_targets(job, images[0], layout.output, dtype, settings.overwrite)
+    _check_targets(job, images, layout.output, dtype, settings.overwrite)
 
     share = _SETTLING_SHARE if tiled else 1
     result = deconvolve(pixels, progress=lambda step: progress(share * step.done), **keywords)
-    record = result.record | {"source": Path(job.inputs[0]).name}
+    series = {} if job.series is None else {"series": job.series}
+    record = result.record | {"source": Path(job.inputs[0]).name} | series
     notes = list(result.notes)
     if job.psf:
         notes += _save_psf(job.psf, result, layout, record)
@@ -80,9 +104,14 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     )
     with counting if tiled else nullcontext(result.image) as data:
         restored = replace(result, image=data)
-        notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
+        if job.slices:
+            notes += _write_slices(job, restored, slices, settings)
+        else:
+            notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
     return {
         "input": job.inputs[0] if len(job.inputs) == 1 else list(job.inputs),
+        **series,
+        **({"slices": list(job.slices)} if job.is_volume else {}),
         "output": job.output,
         "method": result.method,
         "psf_shape": None if result.psf is None else result.psf.shape,
@@ -95,22 +124,44 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     }
 
 
-def _check_targets(job: Job, image: Image, layout: Layout, dtype: np.dtype[Any], overwrite: bool) -> None:
+def _check_targets(
+    job: Job, images: list[Image], layout: Layout, dtype: np.dtype[Any], overwrite: bool
+) -> None:
     for path in job.written:
         make_folder_for(path)
-    check_writable(
-        job.output,
-        axes=layout.axes,
-        shape=layout.shape,
-        dtype=dtype,
-        overwrite=overwrite,
-        metadata=image.metadata,
-    )
+    for image in () if job.slices else images:
+        check_writable(
+            job.output,
+            axes=layout.axes,
+            shape=layout.shape,
+            dtype=dtype,
+            overwrite=overwrite,
+            metadata=image.metadata,
+        )
+    if job.slices:
+        check_writable(
+            job.slices[0], axes=layout.axes[1:], shape=layout.shape[1:], dtype=dtype, overwrite=True
+        )
     if job.psf:
         shape = (3,) * len(layout.space)
         check_writable(job.psf, axes=layout.space, shape=shape, dtype=np.float32, overwrite=True)
     if job.report:
         check_writable(job.report, axes="YXS", shape=(1, 1, 3), dtype=np.uint8, overwrite=True)
+
+
+def _write_slices(job: Job, result: Result, slices: list[Image], settings: Settings) -> list[str]:
+    """Each under the header of its own input."""
+    notes: list[str] = []
+    for name, path, plane, file in zip(job.inputs, job.slices, np.asarray(result.image), slices, strict=True):
+        options = {"axes": file.axes, "spacing": file.spacing}
+        notes += io.write(
+            path,
+            replace(result, image=plane, header=file, options=options),
+            dtype=plane.dtype if settings.as_float or file.data.dtype.kind == "f" else file.data.dtype,
+            record=result.record | {"source": Path(name).name},
+            overwrite=True,  # The plan has refused to replace any unasked; those of an unfinished job may go.
+        )
+    return list(dict.fromkeys(notes))
 
 
 def make_folder_for(path: str) -> None:

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from unblur import io
 from unblur._camera.footprint import BYTES_A_PIXEL, PIXELS_IN_WORK, may_be_photo
 from unblur._cli.terminal import say
 from unblur._errors import UnblurError
@@ -32,9 +31,9 @@ def working_memory(max_memory: int | None) -> int:
     return free if max_memory is None else min(free, max(max_memory - _PROGRAM_BYTES, max_memory // 2))
 
 
-def needs_tiles(name: str, memory: int, insist: bool) -> bool:
+def needs_tiles(name: str, series: int | str | None, memory: int, insist: bool) -> bool:
     """Whether the file would not fit. Without dask it is tried whole, unless the user `insist`s on a cap."""
-    header = peek(name)
+    header = peek(name, series)
     itemsize = np.dtype(header.dtype).itemsize
     one_item = math.prod(
         side for axis, side in zip(header.axes, header.shape, strict=True) if axis not in "TC"
@@ -48,11 +47,12 @@ def needs_tiles(name: str, memory: int, insist: bool) -> bool:
     return needed > memory and (insist or find_spec("dask") is not None)
 
 
-def read_lazily(name: str) -> Image:
+def in_pieces(read: Callable[[], Image]) -> Image:
+    """What `read` gives, as a dask array."""
     _require("dask", "Working in tiles")
     import dask.array
 
-    image = io.read(name, lazy=True)
+    image = read()
     if isinstance(image.data, np.ndarray):  # Formats such as PNG can only be read whole.
         return replace(image, data=dask.array.from_array(image.data, name=False))
     return image

@@ -7,10 +7,11 @@ import click
 
 from unblur._cli.batch import run_batch
 from unblur._cli.flags import CommandWithMethodFlags, byte_count, call_keywords, input_flags, parsed_by
+from unblur._cli.inputs import gather
 from unblur._cli.job import Settings
 from unblur._cli.large import cluster
 from unblur._cli.paths import Targets, plan_jobs
-from unblur._cli.terminal import MISTAKE
+from unblur._cli.terminal import MISTAKE, say
 from unblur._options import validate_options
 from unblur._registry import AUTOMATIC, LATER_KEYWORDS, RESERVED_OPTIONS, find
 
@@ -22,6 +23,10 @@ from unblur._registry import AUTOMATIC, LATER_KEYWORDS, RESERVED_OPTIONS, find
 @input_flags
 @click.option("--restorer", metavar="NAME", help="What restores once the blur is found. [default: automatic]")
 @click.option("--frames", is_flag=True, help="The files are frames of one scene, to be merged.")
+@click.option(
+    "--series", "_series", metavar="N|NAME|all", help="Which image of a file that holds several, from 0."
+)
+@click.option("--volume", "_volume", is_flag=True, help="Restore DICOM slices as one volume, in 3-D.")
 @click.option("--save-psf", metavar="FILE", help="Also write the PSF; for a batch, into this folder.")
 @click.option(
     "--report", metavar="FILE.png", help="Also draw before and after; for a batch, into this folder."
@@ -49,6 +54,8 @@ def restore(
     resume: bool,
     max_memory: int | None,
     scheduler: str | None,
+    _series: str | None = None,
+    _volume: bool = False,
     **flags: Any,
 ) -> int:
     """Restore blurred images: files, folders or patterns.
@@ -59,8 +66,11 @@ def restore(
     _check_names(keywords)
     if overwrite and resume:
         raise click.UsageError("--overwrite and --resume contradict each other: give one.")
+    if _volume and (frames or _series is not None):
+        raise click.UsageError("--volume goes with neither --frames nor --series.")
     targets = Targets(output=output, psf=save_psf, report=report, as_float=as_float)
-    jobs, skipped = plan_jobs(files, targets, frames=frames, overwrite=overwrite, resume=resume)
+    inputs = gather(files, frames=frames, series=_series, volume=_volume)
+    jobs, skipped = plan_jobs(inputs, targets, overwrite=overwrite, resume=resume)
     settings = Settings(
         keywords=keywords,
         as_float=as_float,
@@ -71,7 +81,10 @@ def restore(
     with ExitStack() as stack:
         if scheduler:
             stack.enter_context(cluster(scheduler))
-        return 0 if run_batch(jobs, settings, skipped=skipped, as_json=as_json) else MISTAKE
+        succeeded = run_batch(jobs, settings, skipped=skipped, as_json=as_json)
+    for note in inputs.notes:
+        say(f"Note: {note}", aside=as_json)
+    return 0 if succeeded else MISTAKE
 
 
 def _check_names(keywords: dict[str, Any]) -> None:

@@ -48,10 +48,10 @@ class Scene(Sequence[Array]):
     def notes(self) -> list[str]:
         notes = []
         if self._missing_count:
+            header = self._source.header
+            kinds = "no data" if header and header.no_data is not None else "NaN or infinite"
             fate = "are NaN in the result" if len(self) == 1 else "are NaN only where every frame lacks them"
-            notes.append(
-                f"Missing values (NaN or infinite): {self._missing_count}. They were left out, and {fate}."
-            )
+            notes.append(f"Missing values ({kinds}): {self._missing_count}. They were left out, and {fate}.")
         if self._hot_count:
             fate = ", and keep their values in the result" if len(self) == 1 else ""
             notes.append(f"Hot pixels: {self._hot_count}. They were left out{fate}.")

@@ -37,9 +37,14 @@ class Source:
         return np.float64 if precise else np.float32
 
     def planes(self, item: Item, frame: int = 0, region: Region | None = None) -> Array:
-        """One frame as ``(samples, [Z,] Y, X)``, in its own type, alpha included."""
+        """One frame as ``(samples, [Z,] Y, X)``, alpha included; in its own type, unless it has no-data."""
         piece = self.data[self.layout.index(item, frame, region)]
-        return self.layout.as_planes(np.asarray(self._computed(piece) if self.is_lazy else piece))
+        planes = self.layout.as_planes(np.asarray(self._computed(piece) if self.is_lazy else piece))
+        if self.header and self.header.no_data is not None:
+            colours, unmeasured = self.layout.colours, planes == self.header.no_data
+            planes = planes.astype(self.dtype)
+            planes[:colours][unmeasured[:colours]] = np.nan
+        return planes
 
     def _computed(self, piece: Any) -> Any:
         """Compute a piece of a dask array inside the task that asks for it."""
@@ -84,6 +89,10 @@ def open_source(image: Any, axes: str | None, psf_ndim: int | None) -> Source:
         raise UnblurError(f"{layout.size('F')} frames are above the limit of {MAX_FRAMES}: pass fewer.")
     first = image[0] if isinstance(image, list | tuple) else image
     header = replace(first, data=np.empty(0, data.dtype)) if isinstance(first, Image) else None
+    if header and (pattern := header.metadata.get("mosaic")):
+        raise UnblurError(
+            f"The image is a raw {pattern} mosaic, whose colours would be mixed: debayer it first."
+        )
     distributed = sys.modules.get("distributed")
     return Source(data, layout, header, bool(_is_dask(data) and distributed and distributed.futures_of(data)))
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 START_BYTES = 132
 """How much of a file is matched against a signature. DICOM's comes last, after 128 bytes of preamble."""
-PHOTO_METADATA = ("icc_profile", "exif", "record")
+PHOTO_METADATA = ("icc_profile", "exif", "xmp", "record")
 SCIENCE_METADATA = ("spacing", "channel_names", "optics", "record")
 NUMERIC_TYPES = (
     *("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64"),
@@ -95,6 +95,9 @@ class WritableFormat(Format):
     @abstractmethod
     def stored_axes(self, axes: str, shape: tuple[int, ...]) -> str:
         """The order in which it stores these axes, less any of length 1 that it drops; or a refusal."""
+
+    def check_image(self, axes: str, shape: tuple[int, ...], metadata: Mapping[str, Any]) -> None:
+        """Refuse, before any work, what it can hold only with other metadata than this."""
 
     @abstractmethod
     def write(self, path: Path, output: "Output") -> None:

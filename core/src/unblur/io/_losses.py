@@ -19,6 +19,7 @@ _WORTH_A_NOTE = {
     "spacing": "the pixel size",
     "channel_names": "the channel names",
     "optics": "the optics",
+    "no_data": "the tag that names the no-data value",
     "icc_profile": "the colour profile",
     "exif": "the EXIF data",
     "xmp": "the XMP data",
@@ -51,10 +52,14 @@ def check_nothing_is_destroyed(destination: Path, metadata: Mapping[str, Any]) -
 
 
 def notes_on_losses(output: Output) -> list[str]:
-    present = {**output.metadata, **vars(output), "spacing": output.sizes}
-    lost = [
-        words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in output.kind.holds
-    ]
+    present = {
+        **output.metadata,
+        **vars(output),
+        "spacing": output.sizes,
+        "no_data": output.no_data is not None,
+    }
+    held = set(output.kind.holds) - output.dropped
+    lost = [words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in held]
     notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
     for kind in FORMATS:
         if kind is not output.kind:

@@ -64,14 +64,26 @@ def describe(xml: str, index: int, axes: str, channel_count: int) -> Image:
         "objective": _some(objective, _OBJECTIVE_CARRIED_OVER),
         "planes": [dict(plane.attrib) for plane in pixels.findall("{*}Plane")],
     }
+    has_details = bool(
+        carried["planes"] or image.findtext("{*}AcquisitionDate") or pixels.get("TimeIncrement")
+    )
     return Image(
         data=None,
         axes=axes,
         channel_names=tuple(name or f"Channel {n}" for n, name in enumerate(names)) if any(names) else None,
         optics={key: value for key, value in optics.items() if value},
-        metadata={"pixel_sizes": sizes, "ome": carried},
+        metadata={"pixel_sizes": sizes, "ome": carried, "ome_details": has_details},
         record=None if stored is None else _record.from_stored(stored.text),
     )
+
+
+def left_out(xml: str) -> list[str]:
+    """The kinds of element that `describe` passes over."""
+    root = ElementTree.fromstring(xml)
+    elements = [*root, *root.findall("{*}Instrument/*"), *root.findall("{*}StructuredAnnotations/*")]
+    kinds = {one.tag.rpartition("}")[2] for one in elements if one.get("Namespace") != _record.KEY}
+    kinds -= {"Image", "Instrument", "Objective", "StructuredAnnotations"}
+    return [f"the OME element(s) {', '.join(sorted(kinds))}"] if kinds else []
 
 
 def _some(attributes: dict[str, str], names: tuple[str, ...]) -> dict[str, str]:

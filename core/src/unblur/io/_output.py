@@ -27,7 +27,11 @@ class Output:
     metadata: Mapping[str, Any]
     record: Mapping[str, Any] | None
     tally: Tally
+    no_data: float | None = None
+    """The value that marks missing pixels in `data`."""
     notes: list[str] = field(default_factory=list)
+    dropped: set[str] = field(default_factory=set)
+    """The keys among its format's `holds` that the writer could not keep this time."""
 
     @property
     def lazy(self) -> bool:

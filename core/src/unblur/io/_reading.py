@@ -89,6 +89,8 @@ def read_psf(path: PathName) -> Image:
         psf = _load(source)
     if "S" not in psf.axes:
         return psf
+    if not psf.axes.endswith("S"):  # Three planes are a photo's colours by custom, but a PSF's slices.
+        return replace(psf, axes=psf.axes.replace("S", "Q"))
     if not kind.tells_colour:  # A bare array that is 3 wide is more likely a small stack than a colour PSF.
         return replace(psf, axes="YX".rjust(psf.data.ndim, "Q"))
     colours = psf.data[..., : 3 if psf.data.shape[-1] >= 3 else 1]
@@ -113,9 +115,9 @@ def peek(path: PathName, series: int | str | None = None) -> Header:
         )
 
 
-def output_suffix(path: PathName) -> str:
+def output_suffix(path: PathName, series: int | str | None = None) -> str:
     """The extension of a result made from this file: that of its real format, as spelt in its name."""
-    return peek(path).suffix
+    return peek(path, series).suffix
 
 
 def name_of(path: PathName) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur._pipeline.result import Result
-from unblur.io import _atomic, _record
+from unblur.io import _atomic, _no_data, _record
 from unblur.io._convert import Tally, convert, to_picture
 from unblur.io._failures import writing
 from unblur.io._format import WritableFormat
@@ -68,12 +68,12 @@ def write(
     with writing(name_of(path)):
         if dtype is None:
             dtype = _input_type(image, format_by_name(Path(path)))
-        image = _as_image(image, axes)
+        restored, image = isinstance(image, Result), _as_image(image, axes)
         wanted = _real_type(image.data.dtype if dtype is None else dtype)
         kind, destination, stored_axes = _plan(
             path, image.axes, image.data.shape, wanted, overwrite, image.metadata
         )
-        output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record)
+        output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record, restored)
         with _atomic.whole_or_nothing(destination, overwrite) as temporary:
             kind.write(temporary, output)
     return [*output.tally.notes(output.dtype), *output.notes, *notes_on_losses(output)]
@@ -106,6 +106,7 @@ def _plan(
     _check_axes(axes, shape)
     kind.check_installed()
     stored_axes = kind.stored_axes(axes, shape)
+    kind.check_image(axes, shape, metadata)
     destination = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (as in reading)
     check_nothing_is_destroyed(destination, metadata)
     _atomic.check_destination(destination, overwrite)
@@ -211,6 +212,7 @@ def _prepare(
     sizes: dict[str, float],
     wanted: np.dtype,
     record: Mapping[str, Any] | None,
+    restored: bool,
 ) -> Output:
     data = _rearranged(image.data, image.axes, axes)
     if not isinstance(data, np.ndarray) and not kind.piecewise:
@@ -221,8 +223,22 @@ def _prepare(
     if wanted.kind == "b" and not kind.holds_booleans:
         data, wanted = (data > 0.5).astype(np.uint8) * np.uint8(255), np.dtype(np.uint8)
     stored = _stored_type(wanted, kind)
+    has_alpha = axes.endswith("S") and data.shape[-1] in (2, 4)
+    no_data = image.no_data
+    if no_data is not None and data.dtype.kind == "f":
+        # Where no tag can name the value, NaN says it better.
+        if (
+            stored is not None
+            and _no_data.fits(no_data, stored)
+            and ("no_data" in kind.holds or stored.kind != "f")
+        ):
+            data = _no_data.marked(data, no_data, stored, restored=restored, has_alpha=has_alpha)
+            notes += [
+                f"Any missing pixels were written as {no_data:g}, the input's no-data value."
+            ] * restored
+        elif restored or "no_data" in kind.holds:
+            no_data = None
     if stored is None:
-        has_alpha = axes.endswith("S") and data.shape[-1] in (2, 4)
         data, done = to_picture(convert(data, wanted, tally), has_alpha, kind.types, fitted := Tally())
         tally.clipped, tally.missing = tally.clipped + fitted.clipped, tally.missing + fitted.missing
         notes.append(
@@ -250,6 +266,7 @@ def _prepare(
         metadata=image.metadata,
         record=None if record is None else _record.as_stored(record),
         tally=tally,
+        no_data=no_data,
         notes=notes,
     )
 

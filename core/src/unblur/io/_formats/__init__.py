@@ -31,6 +31,8 @@ SUFFIXES = tuple(sorted(_READ, key=len, reverse=True))
 def split_suffix(name: str) -> tuple[str, str]:
     """A file name's stem and extension, taking such as ``.ome.tif`` as one extension."""
     known = next((suffix for suffix in SUFFIXES if name.lower().endswith(suffix)), Path(name).suffix)
+    if known[1:].isdigit():  # DICOM files are often named by their UID, or numbered.
+        return name, ""
     cut = len(name) - len(known)
     return name[:cut], name[cut:]
 
@@ -53,6 +55,14 @@ def format_by_content(path: Path) -> Format | None:
     if not start:
         raise UnblurError("the file is empty. Copy or export it again.")
     return next((kind for kind in FORMATS if kind.recognises(path, start)), None)
+
+
+def format_of_file(name: str) -> Format | None:
+    """As `format_by_content`, but None for whatever cannot be opened."""
+    try:
+        return format_by_content(Path(name))
+    except Exception:  # Recognising a file may unpack its start, which raises every kind of error.
+        return None
 
 
 def format_by_name(path: Path) -> WritableFormat:

@@ -20,7 +20,7 @@ class Dicom(WritableFormat):
     needs, extra = ("pydicom",), "formats"
     loggers = ("pydicom", "pydicom.pixels.decoders.base", "pydicom.pixels.utils")
     own_metadata = MappingProxyType({"dicom": "the DICOM header"})
-    holds = ("spacing", "dicom", "record")
+    holds = ("spacing", "dicom", "no_data", "record")
     holds_floats = False
 
     def open(self, path: Path) -> AbstractContextManager[Source]:
@@ -32,6 +32,11 @@ class Dicom(WritableFormat):
         from unblur.io._formats.dicom.writer import stored_axes
 
         return stored_axes(axes, shape)
+
+    def check_image(self, axes: str, shape: tuple[int, ...], metadata: Mapping[str, Any]) -> None:
+        from unblur.io._formats.dicom.writer import check_frames
+
+        check_frames(axes, shape, metadata)
 
     def write(self, path: Path, output: Output) -> None:
         from unblur.io._formats.dicom.writer import write_image

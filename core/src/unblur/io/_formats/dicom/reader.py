@@ -1,6 +1,5 @@
 """Reading one DICOM file, of one frame or many, in physical values."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +16,7 @@ from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _record
 from unblur.io._formats.dicom import codecs
+from unblur.io._formats.dicom.frames import about_frame, grid_of, position
 from unblur.io._lengths import known, micrometres, spacing_of
 from unblur.io._source import Source
 
@@ -35,19 +35,30 @@ def open_image(path: Path) -> Iterator[Source]:
     frames = int(header.get("NumberOfFrames") or 1)
     samples = 3 if header.PhotometricInterpretation == _PALETTE else header.get("SamplesPerPixel", 1)
     sizes = _pixel_sizes(header)
-    lengths = {_frame_axis(header, sizes): frames} if frames > 1 else {}
+    lengths, order = _frame_axes(header, frames, sizes)
     lengths |= {"Y": header.Rows, "X": header.Columns} | ({"S": samples} if samples > 1 else {})
     axes, dtype = "".join(lengths), _physical_type(header)
     sizes = {axis: size for axis, size in sizes.items() if axis in axes}
     plain = not (syntax.is_compressed or syntax.is_deflated)
+    padding = _padding(header) if samples == 1 else []
+    no_data = float(_physical(np.array(padding[:1]), header, 1, dtype).item()) if padding else None
 
     def load() -> np.ndarray:
         whole = pydicom.dcmread(path, force=True)
         whole.file_meta.TransferSyntaxUID = syntax
-        return _physical(decoder.as_array(whole)[0], header, frames, dtype)
+        stored = decoder.as_array(whole)[0].reshape(frames, header.Rows, header.Columns, -1)
+        values = _physical(stored, header, frames, dtype).reshape(frames, -1)
+        if no_data is not None:
+            values = np.where(
+                (min(padding) <= stored) & (stored <= max(padding)),
+                dtype.type(no_data),
+                values.reshape(stored.shape),
+            )
+        return values[list(order)] if order else values
 
     metadata = {
         "dicom": header,
+        "dicom_frames": order,
         "pixel_sizes": sizes,
         "white_is_low": header.PhotometricInterpretation == "MONOCHROME1",
     }
@@ -59,11 +70,12 @@ def open_image(path: Path) -> Iterator[Source]:
             axes=axes,
             spacing=spacing_of(axes, sizes),
             metadata={key: value for key, value in metadata.items() if value},
+            no_data=no_data,
             record=_record.from_stored(_own(header, RECORD_ELEMENT)),
         ),
         load=load,
         cut_short=plain and get_expected_length(header) > path.stat().st_size,
-        copies=3,
+        copies=3 + bool(padding or order),
     )
 
 
@@ -94,15 +106,6 @@ def _own(header: Dataset, element: int) -> Any:
         return None
 
 
-def about_frame(header: Dataset, frame: int, sequence: str) -> Dataset:
-    """Where a frame's facts of one kind are: an enhanced file groups them, for each frame or for all."""
-    own = (header.get("PerFrameFunctionalGroupsSequence") or ())[frame : frame + 1]
-    for group in (*own, *(header.get("SharedFunctionalGroupsSequence") or ())):
-        if group.get(sequence):
-            return group.get(sequence)[0]
-    return header
-
-
 def rescale_of(header: Dataset, frame: int) -> tuple[float, float]:
     """The slope and the intercept."""
     stated = about_frame(header, frame, "PixelValueTransformationSequence")
@@ -115,21 +118,49 @@ def _pixel_sizes(header: Dataset) -> dict[str, float]:
     stated = measures.get("PixelSpacing") or header.get("ImagerPixelSpacing") or ()
     down, across = np.resize(stated, 2)
     step = measures.get("SpacingBetweenSlices")
-    first, second = (
-        about_frame(header, n, "PlanePositionSequence").get("ImagePositionPatient") for n in (0, 1)
-    )
-    if first and second and first != second:
-        step = math.dist(first, second)
     sizes = {"Z": step and abs(step), "Y": down, "X": across}
     return known({axis: micrometres(size, "mm") for axis, size in sizes.items()})
 
 
-def _frame_axis(header: Dataset, sizes: dict[str, float]) -> str:
+def _frame_axes(
+    header: Dataset, frames: int, sizes: dict[str, float]
+) -> tuple[dict[str, int], tuple[int, ...]]:
+    """The axes that the frames lie on, and their order if it is not plain. Corrects ``sizes["Z"]``."""
+    if frames == 1:
+        return {}, ()
+    is_placed = (
+        any(position(header, n) != position(header, 0) for n in range(frames))
+        if "PerFrameFunctionalGroupsSequence" in header
+        else False
+    )
+    grid = grid_of([(header, n) for n in range(frames)]) if is_placed else None
+    if is_placed:
+        sizes.pop("Z", None)
+        sizes |= known({"Z": micrometres(grid and grid.step, "mm")})
+    if grid and grid.step:
+        order = tuple(grid.order.ravel().tolist())
+        if len(grid.order) > 1:
+            return dict(zip("TZ", grid.order.shape, strict=True)), order
+        if order != tuple(range(frames)):
+            return {"Z": frames}, order
     if (own := _own(header, AXES_ELEMENT)) in tuple("TFCZ"):
-        return own
-    if "FrameTime" in header or "FrameTimeVector" in header:
-        return "T"
-    return "Z" if "Z" in sizes else "Q"
+        return {own: frames}, ()
+    is_repeated = "PerFrameFunctionalGroupsSequence" in header and position(header, 0) and not is_placed
+    if "FrameTime" in header or "FrameTimeVector" in header or is_repeated:
+        return {"T": frames}, ()
+    return {"Z" if "Z" in sizes else "Q": frames}, ()
+
+
+def _padding(header: Dataset) -> list[float]:
+    """The stored value of pixels outside the field of view, and the other end of their range if any."""
+    for prefix in ("", "Float", "DoubleFloat"):
+        stated = [header.get(f"{prefix}PixelPadding{end}") for end in ("Value", "RangeLimit")]
+        ends = [end for end in stated if isinstance(end, int | float) and np.isfinite(end)]
+        if stated[0] in ends:
+            # Some makers write the 16 bits with the wrong sign.
+            word = np.int16 if header.get("PixelRepresentation") else np.uint16
+            return ends if prefix else np.array(ends).astype(word).tolist()
+    return []
 
 
 def _physical_type(header: Dataset) -> np.dtype:

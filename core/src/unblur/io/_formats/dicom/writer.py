@@ -2,20 +2,23 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import format_number_as_ds
 
 from unblur._errors import UnblurError
-from unblur.io import _record
-from unblur.io._convert import convert, finite_range
+from unblur.io import _no_data, _record
+from unblur.io._convert import convert, finite_range, to_picture
+from unblur.io._formats.dicom import conformance
+from unblur.io._formats.dicom.frames import about_frame
 from unblur.io._formats.dicom.reader import (
     AXES_ELEMENT,
     PRIVATE_GROUP,
     RECORD_ELEMENT,
-    about_frame,
     rescale_of,
 )
 from unblur.io._output import Output, planes_last
@@ -33,20 +36,33 @@ _STALE = (
 def stored_axes(axes: str, shape: tuple[int, ...]) -> str:
     lengths = list(zip(axes, shape, strict=True))
     stored = planes_last("".join(axis for axis, length in lengths if length > 1 or axis in "YX"))
-    if len(stored.removesuffix("S")) > 3 or dict(lengths).get("S", 1) not in (1, 3):
-        raise UnblurError(
-            f"DICOM holds one series of grey or RGB frames, not {axes} of {shape}. Write a .tif."
-        )
+    if (len(stored.removesuffix("S")) > 3 and not stored.startswith("TZYX")) or dict(lengths).get(
+        "S", 1
+    ) not in (1, 3):
+        raise _not_frames(axes, shape)
     if max(dict(lengths)[axis] for axis in "YX") > _LONGEST_SIDE or math.prod(shape) > _MOST_VALUES:
         raise UnblurError(f"DICOM holds at most {_LONGEST_SIDE} pixels a side, and 4 GB. Write a .tif.")
     return stored
 
 
+def check_frames(axes: str, shape: tuple[int, ...], metadata: Mapping[str, Any]) -> None:
+    """Times of slices need the header of a file that says which frame is which."""
+    lengths = [length for axis, length in zip(axes, shape, strict=True) if length > 1 and axis not in "YXS"]
+    if len(lengths) > 1 and math.prod(lengths) != len(metadata.get("dicom_frames", ())):
+        raise _not_frames(axes, shape)
+
+
+def _not_frames(axes: str, shape: tuple[int, ...]) -> UnblurError:
+    return UnblurError(f"DICOM holds one series of grey or RGB frames, not {axes} of {shape}. Write a .tif.")
+
+
 def write_image(path: Path, output: Output) -> None:
     source = output.metadata.get("dicom")
-    dataset = _secondary_capture(output) if source is None else _derived(source, output)
+    dataset = _secondary_capture() if source is None else _derived(source, output)
     _set_pixels(dataset, output)
     _set_sizes(dataset, output)
+    if source is None:
+        conformance.complete_capture(dataset)
     own = dataset.private_block(PRIVATE_GROUP, _record.KEY, create=True)
     own.add_new(AXES_ELEMENT, "CS", output.axes[0].strip("Y"))
     own.add_new(RECORD_ELEMENT, "UT", _record.to_text(output.record) if output.record else "")
@@ -60,19 +76,11 @@ def _empty_dataset() -> Dataset:
     return dataset
 
 
-def _secondary_capture(output: Output) -> Dataset:
+def _secondary_capture() -> Dataset:
     dataset = _empty_dataset()
     dataset.SOPClassUID = uid.SecondaryCaptureImageStorage
-    if output.axes[0] != "Y":
-        in_bytes = output.dtype.itemsize == 1
-        grey = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
-        grey = uid.MultiFrameGrayscaleByteSecondaryCaptureImageStorage if in_bytes else grey
-        dataset.SOPClassUID = (
-            uid.MultiFrameTrueColorSecondaryCaptureImageStorage if "S" in output.axes else grey
-        )
     dataset.StudyInstanceUID, dataset.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()
     dataset.Modality, dataset.ConversionType, dataset.ImageType = "OT", "WSD", ["DERIVED", "SECONDARY"]
-    dataset.PatientName = dataset.PatientID = ""
     return dataset
 
 
@@ -88,8 +96,7 @@ def _derived(source: Dataset, output: Output) -> Dataset:
         if not any(part in element.keyword for part in _STALE):
             dataset.add(element)
     dataset.setdefault("SOPClassUID", uid.SecondaryCaptureImageStorage)
-    image_type = np.atleast_1d(source.get("ImageType") or ()).tolist()
-    dataset.ImageType = ["DERIVED", "SECONDARY", *image_type[2:]]
+    conformance.mark_as_derived(dataset, source)
     dataset.DerivationDescription = "Written by unblur"
     # The slices of one series, restored one by one with the same settings, stay one series.
     settings = {key: (output.record or {}).get(key) for key in ("version", "method", "options")}
@@ -104,14 +111,25 @@ def _derived(source: Dataset, output: Output) -> Dataset:
 
 
 def _set_pixels(dataset: Dataset, output: Output) -> None:
-    stored, slope, intercept = output.data, 1.0, 0.0
-    # Most kinds of DICOM image allow 16 bits; more are written only where the input had them.
-    if output.dtype.kind == "f" or 8 * output.dtype.itemsize > max(dataset.get("BitsAllocated", 0), 16):
-        dtype, slope, intercept = _quantisation(output)
-        stored = convert(output.data, dtype, output.tally, intercept, 1 / slope)
-        output.notes.append(
-            f"DICOM stores whole numbers, so the values were rounded to steps of {slope:.6g}."
+    stored, slope, intercept = _stored_values(output)
+    if (
+        output.no_data is not None
+        and "S" not in output.axes
+        and _no_data.fits(round((output.no_data - intercept) / slope), stored.dtype)
+        and stored.itemsize <= 2
+    ):
+        padding = round((output.no_data - intercept) / slope)
+        by_chance = (stored == padding) & (output.data != output.no_data)
+        stored = stored.copy()
+        stored[by_chance] = _no_data.beside(
+            (output.data[by_chance] - intercept) / slope, padding, stored.dtype
         )
+        dataset.add_new("PixelPaddingValue", "SS" if stored.dtype.kind == "i" else "US", padding)
+    else:
+        output.dropped.add("no_data")
+    frames = stored.reshape(-1, math.prod(map(output.length, "YXS")))
+    if len(order := output.metadata.get("dicom_frames", ())) == len(frames):
+        stored = frames[np.argsort(order)]
     grey = "MONOCHROME1" if output.metadata.get("white_is_low") else "MONOCHROME2"
     low, high = finite_range(stored)
     bits, signed = 8 * stored.itemsize, stored.dtype.kind == "i"
@@ -129,9 +147,47 @@ def _set_pixels(dataset: Dataset, output: Output) -> None:
         "PixelData", "OB" if bits == 8 else "OW", stored.astype(stored.dtype.newbyteorder("<")).tobytes()
     )
     dataset.SOPInstanceUID = uid.generate_uid()
+    if "DoseGridScaling" in output.metadata.get("dicom", ()):
+        dataset.DoseGridScaling = format_number_as_ds(float(slope))
+        return
     for holder in _holders(dataset, "PixelValueTransformationSequence"):
         if (slope, intercept) != (1, 0) or "RescaleSlope" in holder:
-            holder.RescaleSlope, holder.RescaleIntercept = map(format_number_as_ds, (slope, intercept))
+            holder.RescaleSlope, holder.RescaleIntercept = (
+                format_number_as_ds(float(n)) for n in (slope, intercept)
+            )
+            if dataset.get("Modality") != "CT":  # There, no type means Hounsfield units.
+                holder.setdefault("RescaleType", "US")
+
+
+def _stored_values(output: Output) -> tuple[np.ndarray, float, float]:
+    """Whole numbers of a type that the class allows, with their slope and intercept."""
+    source, data = output.metadata.get("dicom", Dataset()), output.data
+    if (
+        "S" in output.axes
+        and output.dtype != np.uint8
+        and source.get("PhotometricInterpretation") == "PALETTE COLOR"
+    ):
+        output.notes.append(
+            "The palette's 16-bit colours were written as RGB of 8 bits, as its class requires."
+        )
+        return convert(data, np.dtype(np.uint8), output.tally, 0, 1 / 256), 1, 0
+    if "S" in output.axes and output.dtype != np.uint8 and not source and output.axes[0] != "Y":
+        data, done = to_picture(data, False, ("uint8",), output.tally)
+        output.notes.append(
+            f"DICOM's colour frames have 8 bits: the values were {done}. A TIFF would keep them."
+        )
+        return data, 1, 0
+    # Most kinds of DICOM image allow 16 bits; more are written only where the input had them.
+    too_wide = 8 * output.dtype.itemsize > max(source.get("BitsAllocated", 0), 16)
+    must_be_unsigned = output.dtype.kind == "i" and not source and output.axes[0] != "Y"
+    if not (output.dtype.kind == "f" or too_wide or must_be_unsigned):
+        return data, 1, 0
+    dtype, slope, intercept = _quantisation(output)
+    if output.dtype.kind == "f" or slope != 1:
+        output.notes.append(
+            f"DICOM stores whole numbers, so the values were rounded to steps of {slope:.6g}."
+        )
+    return convert(data, dtype, output.tally, intercept, 1 / slope), slope, intercept
 
 
 def _quantisation(output: Output) -> tuple[np.dtype, float, float]:
@@ -142,6 +198,9 @@ def _quantisation(output: Output) -> tuple[np.dtype, float, float]:
     dtype = np.dtype(np.int16 if source.get("PixelRepresentation") else np.uint16)
     least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
     slope, intercept = rescale_of(source, 0)
+    if "DoseGridScaling" in source:  # A dose has a scale and no intercept.
+        dtype = np.dtype(f"{dtype.kind}{source.BitsAllocated // 8}")
+        return dtype, _as_written(max(slope, high / (np.iinfo(dtype).max - 1))), 0
     in_steps = output.dtype.kind != "f" or (slope, intercept) != (1, 0)
     if not (in_steps and 0 <= (high - low) / slope < most - least - 1):
         # Two steps to spare, for the rounding of both numbers to 16 characters.

@@ -1,9 +1,13 @@
-"""Reading the first image of a FITS file, in physical values."""
+"""Reading an image of a FITS file, in physical values."""
 
+import itertools
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.io import fits
@@ -11,7 +15,7 @@ from astropy.io import fits
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _record
-from unblur.io._source import Source
+from unblur.io._source import Series, Source
 
 RECORD_CARD, AXES_CARD = _record.KEY.upper(), "UNBLURAX"
 # FITS has signed words and unsigned bytes. For each BITPIX: its type, and the BZERO of the other sign.
@@ -22,6 +26,7 @@ _INTEGERS = {
     64: ("int64", 2**63, "uint64"),
 }
 _UNPACKED_START = b"SIMPLE"
+_MOSAIC = re.compile("[RGBCMY]{4,}|.*TRANS.*")
 
 
 @contextmanager
@@ -31,30 +36,41 @@ def open_image(path: Path) -> Iterator[Source]:
         file.seek(0)
         # Unscaled, because astropy ignores BLANK in unsigned data and where it is 0.
         with fits.open(file, memmap=False, do_not_scale_image_data=True, ignore_missing_end=True) as units:
-            yield _source(units, math.inf if packed else path.stat().st_size)
+            yield _source(_readable(units), math.inf if packed else path.stat().st_size, 0)
 
 
-def _source(units: fits.HDUList, file_bytes: float) -> Source:
-    unit = next((one for one in units if one.is_image and len(one.shape) >= 2), None)
-    if unit is None:
+def _readable(units: fits.HDUList) -> list[Any]:
+    found = [units[0]]
+    with suppress(OSError, fits.VerifyError):  # Rubbish after the image is no reason to refuse it.
+        found.extend(itertools.islice(units, 1, None))
+    return found
+
+
+def _source(units: list[Any], file_bytes: float, index: int) -> Source:
+    images = [one for one in units if one.is_image and len(one.shape) >= 2]
+    if not images:
         raise UnblurError(
             "it holds no image, only tables, spectra or headers. Name a FITS file with an image."
         )
+    unit = images[index]
     header, place = unit.header, unit.fileinfo()
     axes, shape = _axes_and_shape(header, unit.shape)
     order = sorted(range(len(axes)), key=lambda index: axes[index] == "S")
+    if axes == "QYX" and shape[0] == 3 and not header.get("CTYPE3") and AXES_CARD not in header:
+        axes = (
+            "SYX"  # As stacking programs save colour. Being a guess, it moves no axis: `axes` overrules it.
+        )
+    pattern = str(header.get("BAYERPAT") or header.get("COLORTYP")).strip().upper()
     dtype = _physical_type(header)
     tiled = isinstance(unit, fits.CompImageHDU)
     cut_short = (
         place["datLoc"] + (place["datSpan"] - fits.header.BLOCK_SIZE if tiled else unit.size) > file_bytes
     )
-    others = 0
-    with suppress(OSError, fits.VerifyError):  # Rubbish after the image is no reason to refuse it.
-        others = sum(one is not unit and one.size > 0 for one in units)
+    others = sum(one not in images and one.size > 0 for one in units)
     metadata = {
         "fits_header": _text(header),
         "fits_primary_header": unit is not units[0] and _text(units[0].header),
-        "left_out": others and f"{others} more FITS extension(s)",
+        "mosaic": "S" not in axes and _MOSAIC.fullmatch(pattern) and pattern,
     }
     return Source(
         shape=tuple(shape[index] for index in order),
@@ -68,6 +84,10 @@ def _source(units: fits.HDUList, file_bytes: float) -> Source:
         load=lambda: _physical(unit.data, header, dtype).reshape(shape).transpose(order),
         cut_short=cut_short,
         copies=2 + ("S" in axes),
+        series=Series(
+            names=[one.name for one in images], index=index, open=partial(_source, units, file_bytes)
+        ),
+        left_out=(f"{others} FITS table(s) or spectra",) if others else (),
     )
 
 

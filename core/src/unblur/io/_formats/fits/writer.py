@@ -20,7 +20,7 @@ def write_image(path: Path, output: Output) -> None:
     former_shape = tuple(header.get(f"NAXIS{n}", 0) for n in range(header.get("NAXIS", 0), 0, -1))
     if former_shape != data.shape and squeezed(former_shape) == data.shape:
         data = data.reshape(former_shape)
-    elif set(output.axes) - set("QYX"):
+    elif set(output.axes) - set("QYX") or data.shape[:-2] == (3,):  # Three planes would pass for colour.
         header[AXES_CARD] = output.axes, "axes, slowest first"
     if output.record:
         header[RECORD_CARD] = _record.to_text(output.record)

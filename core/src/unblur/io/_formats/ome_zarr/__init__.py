@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from pathlib import Path
+from types import MappingProxyType
 
 from unblur.io._format import NUMERIC_TYPES, SCIENCE_METADATA, WritableFormat
 from unblur.io._output import Output
@@ -15,7 +16,8 @@ class OmeZarr(WritableFormat):
     holds_measurements = True
     suffixes = (".ome.zarr", ".zarr")
     needs, extra = ("zarr", "dask", "yaozarrs"), "large"
-    holds = SCIENCE_METADATA
+    own_metadata = MappingProxyType({"zarr_placement": "OME-Zarr's translation and time step"})
+    holds = (*SCIENCE_METADATA, "zarr_placement")
     types = NUMERIC_TYPES
     piecewise = True
     compressed = True

@@ -21,12 +21,13 @@ from unblur.io import _ome, _record
 from unblur.io._lengths import known, micrometres, spacing_of
 from unblur.io._memory import check_fits_in_memory
 from unblur.io._pieces import Box, lazy_array
-from unblur.io._source import Source, guess_axes
+from unblur.io._source import Series, Source, guess_axes
 
 OWN_KEY = "unblur_image"
 """The attribute for what OME-Zarr has no place for: the optics, and that an axis is of samples or frames."""
 _LETTER_OF_TYPE = {"time": "T", "channel": "C"}
 _AXES_OF_OLD_VERSIONS = "tczyx"  # Before 0.3 there was no choice, and so no entry.
+_ATTRIBUTES_READ = {"ome", "version", "multiscales", "omero", "_creator", OWN_KEY, _record.KEY}
 _DECODING_COPIES = 3  # The packed bytes, the decoded chunk, and the piece.
 
 
@@ -35,9 +36,14 @@ def open_image(path: Path) -> Iterator[Source]:
     # A store object, since zarr takes a name with "::" in it for a URL.
     root = zarr.open(LocalStore(path, read_only=True), mode="r")
     if isinstance(root, zarr.Array):
-        array, described = root, Image(data=None, axes=_bare_axes(root))
+        keys = sorted(root.attrs.keys() - {"_ARRAY_DIMENSIONS"})
+        left_out = (f"the attribute(s) {', '.join(keys)}",) if keys else ()
+        yield _source(path, root, Image(data=None, axes=_bare_axes(root)), left_out)
     else:
-        array, described = _image_in(root, path)
+        yield _image_in(root, path, 0)
+
+
+def _source(path: Path, array: zarr.Array, described: Image, left_out: tuple[str, ...]) -> Source:
     stored = described.axes
     order = sorted(range(array.ndim), key=lambda index: stored[index] == "S")
 
@@ -48,13 +54,14 @@ def open_image(path: Path) -> Iterator[Source]:
         pixels = lazy_array(path, array.shape, array.dtype, stored, array.chunks, partial(_fill, array))
         return pixels.transpose(order)
 
-    yield Source(
+    return Source(
         shape=tuple(array.shape[index] for index in order),
         dtype=np.dtype(array.dtype),
         described=replace(described, axes="".join(stored[index] for index in order)),
         load=lambda: np.asarray(array[...]).transpose(order),
         load_lazily=load_lazily,
         copies=2,
+        left_out=left_out,
     )
 
 
@@ -73,23 +80,40 @@ def _ome_attributes(group: zarr.Group) -> Mapping[str, Any]:
     return attributes.get("ome", attributes)  # Version 0.5 moved them under a key of their own.
 
 
-def _image_in(group: zarr.Group, path: Path) -> tuple[zarr.Array, Image]:
-    """The full resolution of the group's image, or of the first of a series made by bioformats2raw."""
+def _image_in(group: zarr.Group, path: Path, index: int) -> Source:
+    """The full resolution of the group's image, or of one of a series made by bioformats2raw."""
     stated = _ome_attributes(group)
     if "multiscales" in stated:
-        return _multiscale_image(group)
+        return _source(path, *_multiscale_image(group), _left_out(group))
     members = sorted(group.keys())
     if "bioformats2raw.layout" not in stated or "plate" in stated:
         example = f", such as {path.name}/{'A/1/0' if 'plate' in stated else members[0]}" if members else ""
         raise UnblurError(f"this Zarr group is not an image. Name an image or an array inside it{example}.")
-    array, described = _multiscale_image(group["0"])
+    numbers = sorted(filter(str.isdigit, members), key=int)
+    array, described = _multiscale_image(group[numbers[index]])
+    left_out = (
+        *_left_out(group[numbers[index]]),
+        *(f"the member {name!r}" for name in members if name not in (*numbers, "OME")),
+    )
     if (xml := path / "OME" / "METADATA.ome.xml").is_file():
         channels = array.shape[described.axes.index("C")] if "C" in described.axes else 1
-        optics = _ome.describe(xml.read_text("utf-8"), 0, described.axes, channels).optics
+        optics = _ome.describe(xml.read_text("utf-8"), index, described.axes, channels).optics
         described = replace(described, optics=optics)
-    if others := sum(map(str.isdigit, members)) - 1:
-        described = replace(described, metadata={**described.metadata, "left_out": f"{others} more image(s)"})
-    return array, described
+        left_out += ("an OME-XML file",)
+    series = Series(names=[""] * len(numbers), index=index, open=partial(_image_in, group, path))
+    return replace(_source(path, array, described, left_out), series=series)
+
+
+def _left_out(group: Any) -> tuple[str, ...]:
+    """What an image's group holds beside the resolutions of its first multiscale image."""
+    stated = _ome_attributes(group)
+    levels = {level["path"].split("/")[0] for level in stated["multiscales"][0]["datasets"]}
+    # From the folder, since zarr lists only its own members, and replacing the store removes any file.
+    names = sorted(entry.name for entry in (group.store.root / group.path).iterdir())
+    members = [name for name in names if name not in (*levels, "zarr.json") and not name.startswith(".")]
+    parts = [name if name in ("labels", "tables") else f"the member {name!r}" for name in members]
+    keys = sorted({*group.attrs, *stated} - _ATTRIBUTES_READ)
+    return (*parts, *([f"the attribute(s) {', '.join(keys)}"] if keys else ()))
 
 
 def _multiscale_image(group: Any) -> tuple[zarr.Array, Image]:
@@ -121,7 +145,8 @@ def _multiscale_image(group: Any) -> tuple[zarr.Array, Image]:
         "levels": len(multiscale["datasets"]),
         "channels": channels,
     }
-    metadata = {"pixel_sizes": sizes, "ome_zarr": carried, "left_out": "labels" in group and "labels"}
+    is_placed = any(at["translation"] or (axis == "T" and at["unit"]) for axis, at in placed.items())
+    metadata = {"pixel_sizes": sizes, "ome_zarr": carried, "zarr_placement": is_placed}
     return array, Image(
         data=None,
         axes=axes,

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from pathlib import Path
+from types import MappingProxyType
 
 from unblur.io._format import PHOTO_METADATA, WritableFormat
 from unblur.io._output import Output, one_picture
@@ -31,7 +32,8 @@ class Jpeg(_PillowFormat):
     name = "JPEG"
     suffixes = (".jpg", ".jpeg", ".jpe", ".jfif")
     signature = rb"\xff\xd8\xff"
-    holds = PHOTO_METADATA
+    own_metadata = MappingProxyType({"jpeg_comments": "the JPEG's comments"})
+    holds = (*PHOTO_METADATA, "iptc", "jpeg_comments")
     compressed = True
     longest_side = 65500
 

@@ -1,7 +1,5 @@
 """Reading JPEG, WebP and BMP."""
 
-import html
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,10 +12,10 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.WebPImagePlugin import WebPImageFile
 
 from unblur._image import Image
-from unblur.io import _record
+from unblur.io import _record, _xmp
 from unblur.io._appearance import cmyk_to_rgb, is_grey, take_orientation, turns, upright
 from unblur.io._format import Format
-from unblur.io._formats.pillow import BMP, JPEG, WEBP
+from unblur.io._formats.pillow import BMP, JPEG, WEBP, segments
 from unblur.io._lengths import positive
 from unblur.io._source import Source
 
@@ -38,15 +36,17 @@ def open_image(path: Path, kind: Format) -> Iterator[Source]:
         shape = (*sides, len(mode))[: len(axes)]
         # A JPEG decoder paints what is missing grey, however many gigabytes that is.
         too_few_bytes = picture.width * picture.height > _JPEG_PIXELS_PER_BYTE * path.stat().st_size
+        more_frames = getattr(picture, "n_frames", 1) - 1
+        left_out = (f"{more_frames} more frame(s)",) if more_frames else ()
+        record = _xmp.record_in(picture.info.get("xmp")) or _record.from_stored(picture.info.get("comment"))
         yield Source(
             shape=shape,
             dtype=np.dtype(np.uint8),
-            described=Image(
-                data=None, axes=axes, metadata=_metadata(picture, exif), record=_record_in(picture)
-            ),
+            described=Image(data=None, axes=axes, metadata=_metadata(picture, exif), record=record),
             load=lambda: upright(_pixels(picture, mode), axes, orientation),
             cut_short=kind is JPEG and too_few_bytes,
             copies=2.5 + (orientation != 1),
+            left_out=segments.left_out(picture, path) if kind is JPEG else left_out,
         )
 
 
@@ -72,17 +72,11 @@ def _pixels(picture: PIL.Image.Image, mode: str) -> np.ndarray:
 
 def _metadata(picture: Any, exif: bytes | None) -> dict[str, Any]:
     dpi = tuple(map(positive, picture.info.get("dpi", ())))
-    more_frames = getattr(picture, "n_frames", 1) - 1
     metadata = {
         "exif": exif,
         "icc_profile": picture.mode != "CMYK" and picture.info.get("icc_profile"),
         "dpi": all(dpi) and dpi,
-        "left_out": more_frames and f"{more_frames} more frame(s)",
+        "xmp": _xmp.carried(picture.info.get("xmp")),
+        **(segments.metadata(picture) if isinstance(picture, JpegImageFile) else {}),
     }
     return {key: value for key, value in metadata.items() if value}
-
-
-def _record_in(picture: PIL.Image.Image) -> dict[str, Any] | None:
-    if in_xmp := re.search(rb"<unblur:record>(.*?)</unblur:record>", picture.info.get("xmp") or b""):
-        return _record.from_stored(html.unescape(in_xmp[1].decode("latin-1")))
-    return _record.from_stored(picture.info.get("comment"))

@@ -1,15 +1,14 @@
 """Writing JPEG, WebP and BMP."""
 
-import html
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import PIL.Image
 
-from unblur.io import _record
+from unblur.io import _record, _xmp
 from unblur.io._format import Format
-from unblur.io._formats.pillow import BMP, JPEG, WEBP
+from unblur.io._formats.pillow import BMP, JPEG, WEBP, segments
 from unblur.io._output import Output
 
 _SETTINGS: dict[Format, dict[str, Any]] = {
@@ -17,12 +16,7 @@ _SETTINGS: dict[Format, dict[str, Any]] = {
     WEBP: {"lossless": True, "exact": True, "method": 1},  # Higher methods take ten times as long.
     BMP: {},
 }
-_JPEG_SEGMENT_BYTES = 65533
-_XMP = (
-    '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
-    '<rdf:Description rdf:about="" xmlns:unblur="urn:unblur:"><unblur:record>{}</unblur:record>'
-    "</rdf:Description></rdf:RDF></x:xmpmeta>"
-)
+_JPEG_XMP_BYTES = 65504  # A segment, less the name of XMP's namespace.
 
 
 def write_image(path: Path, output: Output) -> None:
@@ -33,17 +27,28 @@ def write_image(path: Path, output: Output) -> None:
                 f"{kind.name} has no transparency, so alpha was left out. A PNG would keep it."
             )
         pixels = pixels[..., :3] if output.length("S") == 4 else pixels[..., 0]
-    settings = {key: output.metadata[key] for key in ("icc_profile", "exif", "dpi") if key in output.metadata}
+    settings = {
+        key: output.metadata[key] for key in ("icc_profile", "exif", "xmp", "dpi") if key in output.metadata
+    }
     if kind is WEBP and output.length("S") < 3 and settings.pop("icc_profile", None):
         output.notes.append("WebP stores grey as colour, so the grey colour profile was left out.")
     if output.record:
         text = _record.to_text(output.record)
-        settings |= {"xmp": _XMP.format(html.escape(text, quote=False)).encode()} if kind is WEBP else {}
+        if kind is WEBP and (packet := _xmp.with_record(settings.get("xmp"), text)):
+            settings["xmp"] = packet
+        elif kind is WEBP:
+            output.dropped.add("record")
         settings |= {"comment": text} if kind is JPEG else {}
     for key, words in (("exif", "The EXIF data"), ("comment", "The record of the run")):
-        if kind is JPEG and len(settings.get(key, "")) > _JPEG_SEGMENT_BYTES:
+        if kind is JPEG and len(settings.get(key, "")) > segments.SEGMENT_BYTES:
             del settings[key]
             output.notes.append(f"{words} is too long for a JPEG, and was left out.")
+    if kind is JPEG:
+        settings["extra"], too_long = segments.to_write(output.metadata)
+        output.dropped.update(too_long)
+        if len(settings.get("xmp", "")) > _JPEG_XMP_BYTES:
+            del settings["xmp"]
+            output.dropped.add("xmp")
     # Through a Python file, which raises on a short write. Pillow's own writing to a descriptor does not.
     with path.open("wb") as file:
         PIL.Image.fromarray(pixels).save(_WithoutDescriptor(file), kind.name, **settings, **_SETTINGS[kind])  # type: ignore[arg-type]

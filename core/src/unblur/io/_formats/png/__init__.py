@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from pathlib import Path
+from types import MappingProxyType
 
 from unblur.io._format import PHOTO_METADATA, WritableFormat
 from unblur.io._output import Output, one_picture
@@ -15,7 +16,8 @@ class Png(WritableFormat):
     suffixes = (".png",)
     signature = rb"\x89PNG\r\n\x1a\n"
     loggers = ("imagecodecs",)
-    holds = PHOTO_METADATA
+    own_metadata = MappingProxyType({"png_chunks": "the PNG's text and colour chunks"})
+    holds = (*PHOTO_METADATA, "png_chunks")
     types = ("uint8", "uint16")
     holds_floats = False
     compressed = True

@@ -12,7 +12,7 @@ import imagecodecs
 import numpy as np
 
 from unblur._image import Image
-from unblur.io import _record
+from unblur.io import _record, _xmp
 from unblur.io._appearance import is_grey, take_orientation, turns, upright
 from unblur.io._source import Source
 
@@ -22,9 +22,16 @@ _DEFLATE_RATIO = 1032  # The most that deflate can shrink anything.
 _LARGEST_PROFILE = 2**24
 INCHES_PER_METRE = 1 / 0.0254
 RECORD_PREFIX = _record.KEY.encode() + b"\0"
-# Colour space and text stay true of a restored picture. XMP does not: it repeats the orientation.
+# Colour space and text stay true of a restored picture.
 _CARRIED_OVER = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
-_NOT_CARRIED_OVER = (RECORD_PREFIX, b"XML:com.adobe.xmp\0", b"Raw profile type")
+XMP_PREFIX = b"XML:com.adobe.xmp\0"
+_RAW_PROFILE = b"Raw profile type"  # ImageMagick's copy of EXIF or XMP, which repeats the orientation.
+_NOT_CARRIED_OVER = (RECORD_PREFIX, XMP_PREFIX, _RAW_PROFILE)
+# Read elsewhere, or only about how and when the pixels were stored.
+_ACCOUNTED_FOR = (
+    *(b"IHDR", b"PLTE", b"tRNS", b"iCCP", b"pHYs", b"eXIf", b"acTL", b"fcTL", b"fdAT"),
+    *(b"sBIT", b"bKGD", b"hIST", b"sPLT", b"tIME", b"iDOT", *_CARRIED_OVER),
+)
 
 Chunks = list[tuple[bytes, bytes]]
 
@@ -60,6 +67,7 @@ def open_image(path: Path) -> Iterator[Source]:
         load=load,
         cut_short=packed_bytes * _DEFLATE_RATIO < width * height * bits / 8,
         copies=2,
+        left_out=_left_out(chunks),
     )
 
 
@@ -96,6 +104,25 @@ def _metadata(chunks: Chunks, exif: bytes | None) -> dict[str, Any]:
                 metadata["icc_profile"] = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
             elif name == b"pHYs" and body.endswith(b"\1"):
                 metadata["dpi"] = tuple(dots / INCHES_PER_METRE for dots in struct.unpack_from(">II", body))
-            elif name == b"acTL" and (frames := struct.unpack_from(">I", body)[0]) > 1:
-                metadata["left_out"] = f"{frames - 1} more frame(s)"
+            elif name == b"iTXt" and body.startswith(XMP_PREFIX):
+                is_packed, text = (
+                    body[len(XMP_PREFIX) :][:1] == b"\1",
+                    body[len(XMP_PREFIX) + 2 :].split(b"\0", 2)[-1],
+                )
+                metadata["xmp"] = _xmp.carried(
+                    zlib.decompressobj().decompress(text, _LARGEST_PROFILE) if is_packed else text
+                )
     return {key: value for key, value in metadata.items() if value}
+
+
+def _left_out(chunks: Chunks) -> tuple[str, ...]:
+    parts = []
+    for name, body in chunks:
+        if name == b"acTL" and (frames := int.from_bytes(body[:4])) > 1:
+            parts.append(f"{frames - 1} more frame(s)")
+        elif body.startswith(_RAW_PROFILE) or (body.startswith(XMP_PREFIX) and name != b"iTXt"):
+            keyword = body.partition(b"\0")[0].decode("latin-1")
+            parts.append(f"the text {keyword!r}")
+        elif name not in _ACCOUNTED_FOR and name.isalpha():
+            parts.append(f"the PNG chunk {name.decode()}")
+    return tuple(dict.fromkeys(parts))

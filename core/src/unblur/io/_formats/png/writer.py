@@ -8,7 +8,7 @@ import imagecodecs
 
 from unblur.io import _record
 from unblur.io._appearance import EXIF_PREFIX
-from unblur.io._formats.png.reader import INCHES_PER_METRE, RECORD_PREFIX, Chunks
+from unblur.io._formats.png.reader import INCHES_PER_METRE, RECORD_PREFIX, XMP_PREFIX, Chunks
 from unblur.io._output import Output
 
 _HEADER_END = 33  # The signature and the IHDR chunk, which must come first.
@@ -20,6 +20,8 @@ def write_image(path: Path, output: Output) -> None:
         chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)))
     if exif := output.metadata.get("exif"):
         chunks.append((b"eXIf", exif.removeprefix(EXIF_PREFIX)))
+    if xmp := output.metadata.get("xmp"):
+        chunks.append((b"iTXt", XMP_PREFIX + bytes(4) + xmp))  # Not compressed, and in no language.
     if dpi := output.metadata.get("dpi"):
         dots = (min(round(value * INCHES_PER_METRE), 2**31 - 1) for value in dpi)
         chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))

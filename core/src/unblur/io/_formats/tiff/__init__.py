@@ -2,9 +2,10 @@
 
 from contextlib import AbstractContextManager
 from pathlib import Path
+from types import MappingProxyType
 
 from unblur._errors import UnblurError
-from unblur.io._format import NUMERIC_TYPES, SCIENCE_METADATA, WritableFormat
+from unblur.io._format import NUMERIC_TYPES, PHOTO_METADATA, SCIENCE_METADATA, WritableFormat
 from unblur.io._output import Output, planes_last, without_unnamed
 from unblur.io._source import Source
 
@@ -15,7 +16,16 @@ class Tiff(WritableFormat):
     read_only_suffixes: tuple[str, ...] = (".lsm", ".stk")
     signature: bytes | None = rb"II[*+]\0|MM\0[*+]"
     loggers = ("tifffile", "imagecodecs")
-    holds = (*SCIENCE_METADATA, "icc_profile")
+    own_metadata = MappingProxyType(
+        {
+            "geotiff": "the GeoTIFF's position",
+            "tiff_tags": "the TIFF's text tags",
+            "caption": "the caption",
+            "imagej_details": "ImageJ's labels, times and look-up tables",
+            "ome_details": "OME's dates, times and stage positions",
+        }
+    )
+    holds = (*SCIENCE_METADATA, *PHOTO_METADATA, "iptc", "no_data", *own_metadata)
     types: tuple[str, ...] = NUMERIC_TYPES
     piecewise = True
 

@@ -27,6 +27,8 @@ _CARRIED_OVER = (
     ),  # From stored to calibrated values, as for signed 16 bits.
 )
 _FOR_EACH_CHANNEL = ("LUTs", "Ranges")
+_DISPLAY = {"mode", "min", "max", "loop", "Ranges"}  # Where the sliders stood.
+_DRAWN = {"ROI": "a selection", "Overlays": "overlays", "Plot": "a plot"}
 
 
 def describe(stated: Mapping[str, Any], page: tifffile.TiffPage, axes: str, channels: int) -> Image:
@@ -50,9 +52,14 @@ def describe(stated: Mapping[str, Any], page: tifffile.TiffPage, axes: str, chan
         metadata={
             "pixel_sizes": {axis: size for axis, size in sizes.items() if axis in axes},
             "imagej": {**kept, "Labels": labels, "channels": channels},
+            "imagej_details": bool(kept.keys() - _DISPLAY or set(labels) - set(names if "C" in axes else ())),
         },
         record=_record.from_stored(stated.get(_record.KEY)),
     )
+
+
+def left_out(stated: Mapping[str, Any]) -> list[str]:
+    return [words for key, words in _DRAWN.items() if key in stated]
 
 
 def can_hold(output: Output) -> bool:

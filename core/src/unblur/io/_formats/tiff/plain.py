@@ -7,6 +7,7 @@ from tifffile import RESUNIT
 
 from unblur._image import Image
 from unblur.io import _record
+from unblur.io._formats.tiff.contents import PLAIN_KINDS
 from unblur.io._lengths import micrometres, positive
 from unblur.io._output import Output
 
@@ -20,10 +21,11 @@ _MICROMETRES_PER_UNIT = {
 # finer than printing (in metric units) or than scanning (in inches).
 _FINEST_PRINT_DPI = 1250
 _FINEST_SCAN_DPI = 9600
-_TEXT_TAGS = ("Make", "Model", "DateTime", "Artist", "Copyright")
+_OWN_KEYS = {"shape", "axes", "truncated", "micrometres", "channel_names", "optics", _record.KEY}
 
 
-def describe(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Image:
+def describe(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, axes: str) -> Image:
+    page = series.keyframe
     own = (tiff.shaped_metadata or [{}])[0] if page.software.startswith("unblur") else {}
     metadata: dict[str, Any] = {"pixel_sizes": own.get("micrometres", {})}
     unit = _MICROMETRES_PER_UNIT.get(page.resolutionunit)  # type: ignore[call-overload]
@@ -37,8 +39,7 @@ def describe(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ima
             }
         else:
             metadata["dpi"] = dpi
-    texts = (page.tags.get(name) for name in _TEXT_TAGS)
-    metadata["tiff_tags"] = {tag.code: tag.value for tag in texts if tag and isinstance(tag.value, str)}
+    metadata["caption"] = _caption(series)
     return Image(
         data=None,
         axes=axes,
@@ -47,6 +48,20 @@ def describe(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ima
         metadata=metadata,
         record=_record.from_stored(own.get(_record.KEY)),
     )
+
+
+def _caption(series: tifffile.TiffPageSeries) -> str:
+    """The description, unless it is a program's own account of the file."""
+    page = series.keyframe
+    is_text = series.kind in PLAIN_KINDS and not (page.is_ome or page.is_imagej)
+    return page.description if is_text and page.description != page.shaped_description else ""
+
+
+def left_out(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> list[str]:
+    if series.kind != "shaped":
+        return ["a description of its own"] * bool(series.keyframe.description and not _caption(series))
+    keys = sorted({key for stated in tiff.shaped_metadata or () for key in stated} - _OWN_KEYS)
+    return [f"the description's {', '.join(map(repr, keys))}"] if keys else []
 
 
 def resolution(page: tifffile.TiffPage) -> list[float | None]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,11 @@ from unblur._image import Image
 from unblur.io import _ome
 from unblur.io._appearance import cmyk_to_rgb, is_grey, turns, upright
 from unblur.io._failures import complaints
-from unblur.io._formats.tiff import imagej, plain
+from unblur.io._formats.tiff import contents, imagej, instruments, plain, tags
 from unblur.io._formats.tiff.pieces import is_cut_short, lazy_series
 from unblur.io._lengths import known, spacing_of
 from unblur.io._output import planes_last
-from unblur.io._source import Source
+from unblur.io._source import Series, Source
 
 # tifffile logs these and goes on with fewer planes, or with zeros in their place.
 _PLANES_LOST = re.compile(
@@ -29,9 +29,6 @@ _PLANES_LOST = re.compile(
     "is missing|failed to read '|missing data|does not match|invalid ifd offset",
     re.I,
 )
-_THUMBNAIL_AREA = 0.25  # A page of up to half the width and height is a preview, and no loss.
-# tifffile calls every other series after the instrument or the program that wrote it.
-_PLAIN_KINDS = ("generic", "uniform", "shaped")
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 _YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)  # BT.601
 
@@ -48,79 +45,76 @@ class _Meaning:
 
 @contextmanager
 def open_image(path: Path) -> Iterator[Source]:
-    with _open_tiff(path) as tiff:
-        series = _main_series(tiff)
-        page = series.keyframe
-        stored = _stored_axes(series)
-        axes = planes_last(stored)
-        order = sorted(range(len(stored)), key=lambda index: "YXS".find(stored[index]))
-        shape = [series.shape[index] for index in order]
-        meaning = _meaning(series)
-        if meaning.samples:
-            axes, shape = axes.removesuffix("S") + "S", [*shape[: axes.index("X") + 1], meaning.samples]
-        orientation = int(page.tags.valueof("Orientation", 1))
-        if turns(orientation):
-            y, x = axes.index("Y"), axes.index("X")
-            shape[y], shape[x] = shape[x], shape[y]
+    tiff, links = contents.open_tiff(path)
+    with tiff:
+        images = contents.images(tiff)
+        # The first with the largest pages: the others may be labels or overviews.
+        main = max(range(len(images)), key=lambda index: contents.page_area(images[index]))
+        yield _source(path, tiff, images, links, main)
 
-        def load() -> np.ndarray:
-            pixels = series.asarray().reshape(series.shape).transpose(order)
-            if _planes_lost():
-                raise ValueError("some planes cannot be read")
-            return upright(meaning.function(pixels) if meaning.function else pixels, axes, orientation)
 
-        def load_lazily() -> Any:
-            pixels = lazy_series(path, series, stored).transpose(order)
-            if meaning.function:
-                pixels = _map_pieces(pixels, meaning, "S" in stored)
-            return upright(pixels, axes, orientation)
+def _source(
+    path: Path,
+    tiff: tifffile.TiffFile,
+    images: list[tifffile.TiffPageSeries],
+    links: tuple[str, ...],
+    index: int,
+) -> Source:
+    series = images[index]
+    _check_decodable(series)
+    page = series.keyframe
+    stored = _stored_axes(series)
+    axes = planes_last(stored)
+    order = sorted(range(len(stored)), key=lambda index: "YXS".find(stored[index]))
+    shape = [series.shape[index] for index in order]
+    meaning = _meaning(series)
+    if meaning.samples:
+        axes, shape = axes.removesuffix("S") + "S", [*shape[: axes.index("X") + 1], meaning.samples]
+    orientation = int(page.tags.valueof("Orientation", 1))
+    if turns(orientation):
+        y, x = axes.index("Y"), axes.index("X")
+        shape[y], shape[x] = shape[x], shape[y]
 
-        rearranged = meaning.function or orientation != 1 or axes != stored
-        yield Source(
-            shape=tuple(map(int, shape)),
-            dtype=meaning.dtype,
-            described=_describe(tiff, series, axes, shape, orientation),
-            load=load,
-            load_lazily=load_lazily,
-            cut_short=is_cut_short(series) or _planes_lost(),
-            copies=2 if rearranged else 1,
-            suffix=".ome.tif" if series.kind == "ome" else None,
-        )
+    def load() -> np.ndarray:
+        pixels = series.asarray().reshape(series.shape).transpose(order)
+        if _planes_lost():
+            raise ValueError("some planes cannot be read")
+        return upright(meaning.function(pixels) if meaning.function else pixels, axes, orientation)
+
+    def load_lazily() -> Any:
+        pixels = lazy_series(path, series, stored).transpose(order)
+        if meaning.function:
+            pixels = _map_pieces(pixels, meaning, "S" in stored)
+        return upright(pixels, axes, orientation)
+
+    rearranged = meaning.function or orientation != 1 or axes != stored
+    described = _describe(tiff, series, axes, shape, orientation)
+    return Source(
+        shape=tuple(map(int, shape)),
+        dtype=meaning.dtype,
+        described=replace(described, no_data=None if meaning.function else tags.no_data(page, meaning.dtype)),
+        load=load,
+        load_lazily=load_lazily,
+        cut_short=is_cut_short(series) or _planes_lost(),
+        copies=2 if rearranged else 1,
+        suffix=".ome.tif" if "ome" in described.metadata else None,
+        series=Series(
+            names=[one.name for one in images], index=index, open=partial(_source, path, tiff, images, links)
+        ),
+        left_out=(*_left_out(tiff, series, described), *links),
+    )
 
 
 def _planes_lost() -> bool:
     return any(map(_PLANES_LOST.search, complaints()))
 
 
-def _open_tiff(path: Path) -> tifffile.TiffFile:
-    tiff = tifffile.TiffFile(path)
-    try:
-        # A stack saved plane by plane looks like many images of one page each.
-        by_plane = tiff.is_shaped and len(tiff.series) > 1 and all(len(one) == 1 for one in tiff.series)
-    except BaseException:
-        tiff.close()
-        raise
-    if not by_plane:
-        return tiff
-    tiff.close()
-    return tifffile.TiffFile(path, is_shaped=False)
-
-
-def _main_series(tiff: tifffile.TiffFile) -> tifffile.TiffPageSeries:
-    """The first of the images with the largest pages: the others may be thumbnails or labels."""
-    if not tiff.series:
-        raise ValueError("it has no pages")
-    series = max(tiff.series, key=_page_area)
+def _check_decodable(series: tifffile.TiffPageSeries) -> None:
     if series.keyframe.dtype is None:
         raise UnblurError("its sample format is not one that can be read. Export it with 8, 16 or 32 bits.")
     if series.keyframe.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(series.keyframe.compression, "name", series.keyframe.compression)
         raise UnblurError(f"its compression ({name}) cannot be decoded. Export it with LZW, deflate or none.")
-    return series
-
-
-def _page_area(series: tifffile.TiffPageSeries) -> int:
-    return series.keyframe.imagelength * series.keyframe.imagewidth
 
 
 def _stored_axes(series: tifffile.TiffPageSeries) -> str:
@@ -136,7 +130,9 @@ def _stored_axes(series: tifffile.TiffPageSeries) -> str:
         has_alpha = samples == 2 and EXTRASAMPLE.UNSPECIFIED not in page.extrasamples
         is_colour = has_alpha or samples == 1
     else:
-        is_colour = samples <= 4 or page.photometric != PHOTOMETRIC.RGB
+        # A fourth band that the file does not call alpha is a measurement, such as near infrared.
+        is_rgb = samples <= 4 and EXTRASAMPLE.UNSPECIFIED not in page.extrasamples
+        is_colour = is_rgb or page.photometric != PHOTOMETRIC.RGB
     return axes if is_colour else axes.replace("S", "Q" if "C" in axes else "C")
 
 
@@ -208,25 +204,50 @@ def _describe(
     channels = shape[axes.index("C")] if "C" in axes else 1
     if series.kind == "ome":
         described = _ome.describe(tiff.ome_metadata or "", tiff.series.index(series), axes, channels)
+    elif series.kind == "mmstack" and (stated := _micro_manager_ome(tiff, axes, channels)):
+        described = stated
     elif series.kind == "imagej":
         described = imagej.describe(tiff.imagej_metadata or {}, page, axes, channels)
     else:
-        described = plain.describe(tiff, page, axes)
+        described = plain.describe(tiff, series, axes)
     sizes = known(described.metadata["pixel_sizes"])
+    calibration, names = instruments.describe(tiff)
+    calibration = {axis: size for axis, size in calibration.items() if axis in axes}
+    sizes = calibration | sizes if "ome" in described.metadata else sizes | calibration
+    has_bands = series.kind in contents.PLAIN_KINDS and axes == "CYX" and page.samplesperpixel == channels > 1
     if turns(orientation):
         sizes = {{"Y": "X", "X": "Y"}.get(axis, axis): size for axis, size in sizes.items()}
-    others = sum(_page_area(one) > _THUMBNAIL_AREA * _page_area(series) for one in tiff.series) - 1
     metadata = {
         **described.metadata,
         "pixel_sizes": sizes,
         "icc_profile": page.photometric != PHOTOMETRIC.SEPARATED and page.iccprofile,
         "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
-        "left_out": others and f"{others} more image(s)",
+        "tiff_bands": has_bands and (int(page.photometric), tuple(map(int, page.extrasamples))),
+        **tags.describe(page),
     }
     kept = {key: value for key, value in metadata.items() if value}
     return replace(
         described,
         spacing=spacing_of(axes, sizes),
         metadata=kept,
-        is_measurement=series.kind not in _PLAIN_KINDS,
+        channel_names=described.channel_names or (tuple(names) if len(names) == channels else None),
+        is_measurement=series.kind not in contents.PLAIN_KINDS or bool(calibration) or "geotiff" in kept,
     )
+
+
+def _micro_manager_ome(tiff: tifffile.TiffFile, axes: str, channels: int) -> Image | None:
+    with suppress(SyntaxError, IndexError):  # A run that was cut off has no XML, or only a part.
+        return _ome.describe(tiff.ome_metadata or "", 0, axes, channels)
+    return None
+
+
+def _left_out(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, described: Image) -> list[str]:
+    levels = contents.lower_resolutions(series)
+    parts = [f"{levels} lower resolution(s)"] if levels else []
+    if "ome" in described.metadata:
+        parts += _ome.left_out(tiff.ome_metadata or "")
+    elif series.kind == "imagej":
+        parts += imagej.left_out(tiff.imagej_metadata or {})
+    else:
+        parts += plain.left_out(tiff, series)
+    return parts + tags.left_out(series.keyframe, described.metadata)

@@ -1,5 +1,6 @@
 """DICOM files of one slice each, taken together as a volume."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -46,7 +47,7 @@ def read_stack(names: Sequence[str]) -> tuple[Image, list[Image]]:
     first = peek(names[0])
     shape = (len(names), *first.shape)
     with reading(names[0]):
-        check_fits_in_memory(shape, _COPIES * np.prod(shape) * first.dtype.itemsize, "Name fewer slices.")
+        check_fits_in_memory(shape, _COPIES * math.prod(shape) * first.dtype.itemsize, "Name fewer slices.")
     slices = [read(name) for name in names]
     data, no_data = np.stack([one.data for one in slices]), slices[0].no_data
     if any(one.no_data != no_data for one in slices):  # Each has a slope of its own.

@@ -59,9 +59,9 @@ def unpack(output: Output) -> tuple[dict[int, tuple[str, Any]], str | None, dict
         output.dropped.add("exif")
         return {}, None, {}
     caption = entries.pop(_CAPTION, None)
-    kinds = {str: "s", bytes: "B"}
+    kinds: dict[type, str] = {str: "s", bytes: "B"}
     tags = {code: (kinds[type(value)], value) for code, value in entries.items() if type(value) in kinds}
-    if lost := lost + [tifffile.TIFF.TAGS.get(code) or str(code) for code in entries.keys() - tags.keys()]:
+    if lost := lost + [tifffile.TIFF.TAGS.get(code, str(code)) for code in entries.keys() - tags.keys()]:
         output.notes.append(f"This TIFF file does not keep the EXIF tag(s) {', '.join(lost)}.")
     # tifffile refuses the folders' own codes. The next ones are unassigned, and sort into the same places.
     return (

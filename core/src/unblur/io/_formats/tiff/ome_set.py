@@ -25,9 +25,12 @@ def own_xml(xml: str, path: Path) -> tuple[str, tuple[str, ...]]:
             return xml, (f"a link to its metadata in {name} (which cannot be read)",)
         root.set("UUID", own or "")
 
+    # A file's UUID outlasts renaming, but some programs refer to it by another.
+    by_uuid = any(file.text == own for file in root.findall(".//{*}TiffData/{*}UUID"))
+
     def is_here(planes: Element) -> bool:
         file = planes.find("{*}UUID")
-        return file is None or (file.text == own if own else file.get("FileName") == path.name)
+        return file is None or (file.text == own if by_uuid else file.get("FileName") == path.name)
 
     images = root.findall("{*}Image")
     here = [image for image in images if any(map(is_here, image.findall("{*}Pixels/{*}TiffData")))]

@@ -46,7 +46,7 @@ def mark_as_derived(dataset: Dataset, source: Dataset) -> None:
     stays_primary = bool(groups) and image_type[1:2] == ["PRIMARY"]
     dataset.ImageType = ["DERIVED", "PRIMARY" if stays_primary else "SECONDARY", *image_type[2:]]
     for group in groups:
-        for element in group.values():
+        for element in group:
             for item in element.value if isinstance(element.value, Sequence) else ():
                 if item.get("FrameType"):
                     item.FrameType = ["DERIVED", *np.atleast_1d(item.FrameType).tolist()[1:]]

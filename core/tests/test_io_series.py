@@ -167,3 +167,37 @@ def test_the_header_or_a_small_series_of_4_gb_costs_no_more_than_itself(tmp_path
     assert (io.read(path, series=1).data == 7).all()
     assert bytes_read() - before < 2**21
     path.unlink()
+
+
+def test_a_plugins_options_win_over_the_flags_for_series_and_volumes(cli, install_plugin):
+    install_plugin(
+        "unblur-taylor",
+        """
+        import pydantic, unblur
+
+        class Taylor(unblur.Deconvolver):
+            name, interface_version = "taylor", 1
+            summary = suits = does_not_suit = reference = "For a test."
+
+            class Options(unblur.Options):
+                series: int = pydantic.Field(1, description="Its own.")
+                volume: float = pydantic.Field(1, description="Its own.")
+
+            def suitability(self, observation):
+                return 1
+
+            def estimate(self, observation, options):
+                yield unblur.Step(done=1)
+                return unblur.Estimate(image=observation.planes, details=options.model_dump())
+
+        @unblur.hookimpl
+        def unblur_deconvolvers():
+            return [Taylor()]
+        """,
+    )
+    np.save("a.npy", np.eye(40))
+    for named in ((), ("--method", "taylor")):
+        run = cli("restore", "a.npy", "--series", 7, "--volume", 0.5, "--json", "--overwrite", *named)
+        assert json.loads(run.out)["details"] == {"taylor": {"series": 7, "volume": 0.5}}
+    ome_tiff("a.ome.tif")
+    assert json.loads(cli("restore", "a.ome.tif", "--series", 1, "--json", *QUICK).out)["series"] == 1

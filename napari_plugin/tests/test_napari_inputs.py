@@ -314,3 +314,12 @@ def test_without_a_display_launching_says_so(monkeypatch):
         monkeypatch.delenv(name, raising=False)
     with pytest.raises(unblur.UnblurError, match="no display"):
         launch([])
+
+
+def test_no_data_is_missing_in_the_layer(napari, tmp_path):
+    from napari_unblur._files import read_layers
+
+    pixels = np.array([[-99, 5], [6, 7]], np.int16)
+    unblur.io.write(tmp_path / "a.tif", unblur.io.Image(data=pixels, axes="YX", no_data=-99))
+    (layer,), _ = read_layers([tmp_path / "a.tif"])
+    np.testing.assert_array_equal(layer.data, [[np.nan, 5], [6, 7]])

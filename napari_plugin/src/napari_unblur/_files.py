@@ -53,7 +53,7 @@ def write_result(path: PathName, call: Call, result: unblur.Result) -> list[str]
     image = replace(described, data=result.image, axes=axes, spacing=result.options.get("spacing"))
     if "C" not in axes:
         image = replace(image, channel_names=None)
-    dtype = np.dtype(call.pixels[0].data.dtype)
+    dtype = np.dtype((call.pixels[0] if described.no_data is None else described).data.dtype)
     # The file dialog has asked before it gives the name of a file that exists.
     return unblur.io.write(
         path, image, dtype=None if dtype.kind == "f" else dtype, record=result.record, overwrite=True
@@ -86,6 +86,8 @@ def _read(path: PathName) -> unblur.io.Image:
 def _file_layer(image: unblur.io.Image, path: PathName) -> Image:
     data, axes = image.data, image.axes
     rgb = is_rgb(data.shape, axes)
+    if image.no_data is not None and "S" not in axes:  # unblur gets only the pixels, so they must tell.
+        data = np.where(data == image.no_data, np.float32(np.nan), data)
     if axes.endswith("S") and not rgb:  # Grey with alpha: napari shows the last two axes.
         data, axes = np.moveaxis(data, -1, 0), "S" + axes[:-1]
     longest = max(data.shape[axes.index(axis)] for axis in "YX")
@@ -95,6 +97,10 @@ def _file_layer(image: unblur.io.Image, path: PathName) -> Image:
         pyramid(data, axes, levels) if is_huge else data,
         name=Path(path).stem,
         rgb=rgb,
-        metadata={"axes": axes, "optics": dict(image.optics), _FILE: replace(image, data=None)},
+        metadata={
+            "axes": axes,
+            "optics": dict(image.optics),
+            _FILE: replace(image, data=np.empty(0, image.data.dtype)),
+        },
         **placed_by(image.spacing, axes[: len(axes) - rgb]),
     )

@@ -130,8 +130,11 @@ class CommandWithMethodFlags(click.Command):
         for method in (*ctx.meta["named"], *methods().values()):
             flags = {flag.name: flag for flag in method_flags(method, hidden=True)} | flags
         # The flag of a named method wins over the core's too. The core's passes its value on to any other.
+        # Those that are used before a method is chosen cannot, and so yield to any that may be chosen.
+        may_run = [*ctx.meta["named"], *([] if "--method" in words else filter(_may_be_chosen, methods().values()))]
         for name in (*LATER_KEYWORDS, *LATER_FLAGS):
-            if not any(name in method.Options.model_fields for method in ctx.meta["named"]):
+            claimants = may_run if name in LATER_FLAGS else ctx.meta["named"]
+            if not any(name in method.Options.model_fields for method in claimants):
                 flags.pop(name, None)
         ctx.meta["flags"] = flags
         return super().parse_args(ctx, args)
@@ -146,6 +149,10 @@ class CommandWithMethodFlags(click.Command):
         super().format_options(ctx, formatter)
         for method in ctx.meta.get("named") or methods().values():
             write_flags(method, f"Flags of --method {method.name}", ctx, formatter)
+
+
+def _may_be_chosen(method: Deconvolver) -> bool:
+    return type(method).suitability is not Deconvolver.suitability
 
 
 def write_flags(method: Deconvolver, title: str, ctx: click.Context, formatter: click.HelpFormatter) -> None:

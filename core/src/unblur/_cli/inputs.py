@@ -57,7 +57,7 @@ def gather(names: Sequence[str], *, frames: bool, series: str | None, volume: bo
 
 def _for_each_series(names: tuple[str, ...], series: str | None) -> list[Group]:
     if series != _ALL:
-        return [Group(names, series)]
+        return [Group(names, int(series) if series and series.isdecimal() else series)]
     try:
         count = len(peek(names[0]).series)
     except UnblurError:  # The job reports an unreadable file, so that the rest of a batch goes on.

@@ -77,12 +77,14 @@ def test_iptc_and_comments_are_kept_or_named(cli):
 )
 def test_exif_goes_into_and_out_of_a_tiff(cli, source, target):
     exif = PIL.Image.Exif()
-    exif.update({271: "Pinhole Co", PHOTO: {0x829D: 5.5, 0x8827: 400}, GPS: {1: "S", 2: (10.0, 20.0, 30.0)}})
+    exif.update(
+        {271: "Sténopé".encode(), PHOTO: {0x829D: 5.5, 0x8827: 400}, GPS: {1: "S", 2: (10.0, 20.0, 30.0)}}
+    )
     PIL.Image.fromarray(RGB).save(f"a.{source}", exif=exif.tobytes())
     assert "EXIF" not in notes_of(cli, f"a.{source}", "-o", f"b.{target}")
     with PIL.Image.open(f"b.{target}") as written:
         found = written.getexif()
-        assert found[271] == "Pinhole Co"
+        assert found[271].encode("latin-1") == exif[271]
         assert (found.get_ifd(PHOTO), found.get_ifd(GPS)) == (exif[PHOTO], exif[GPS])
 
 
@@ -100,6 +102,10 @@ def second_picture(name):
 
 def makers_segment(name):
     PIL.Image.fromarray(RGB).save(name, extra=segment(0xE5, b"thermal"))
+
+
+def broken_exif(name):
+    PIL.Image.fromarray(RGB).save(name, exif=b"Exif\0\0nonsense")
 
 
 def private_chunk(name):
@@ -159,6 +165,7 @@ def contents(name):
     [
         (second_picture, "a.jpg", "1 more picture"),
         (makers_segment, "a.jpg", "APP5"),
+        (broken_exif, "a.jpg", "EXIF data that cannot be read"),
         (private_chunk, "a.png", "dePt"),
         (animation, "a.png", "1 more frame"),
         (animation, "a.webp", "1 more frame"),

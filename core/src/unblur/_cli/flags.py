@@ -131,7 +131,10 @@ class CommandWithMethodFlags(click.Command):
             flags = {flag.name: flag for flag in method_flags(method, hidden=True)} | flags
         # The flag of a named method wins over the core's too. The core's passes its value on to any other.
         # Those that are used before a method is chosen cannot, and so yield to any that may be chosen.
-        may_run = [*ctx.meta["named"], *([] if "--method" in words else filter(_may_be_chosen, methods().values()))]
+        may_run = [
+            *ctx.meta["named"],
+            *([] if "--method" in words else filter(_may_be_chosen, methods().values())),
+        ]
         for name in (*LATER_KEYWORDS, *LATER_FLAGS):
             claimants = may_run if name in LATER_FLAGS else ctx.meta["named"]
             if not any(name in method.Options.model_fields for method in claimants):

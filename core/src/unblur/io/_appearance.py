@@ -8,6 +8,7 @@ import numpy as np
 _ORIENTATION = 0x0112
 _EXIF_FOLDER, _WIDTH, _HEIGHT = 0x8769, 0xA002, 0xA003
 EXIF_PREFIX = b"Exif\0\0"
+BROKEN_EXIF = "EXIF data that cannot be read"
 # For each EXIF or TIFF orientation: the axes to reverse, after swapping Y and X for those above 4.
 _FLIPS = {2: "X", 3: "YX", 4: "Y", 6: "X", 7: "YX", 8: "Y"}
 

@@ -13,7 +13,7 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from unblur._image import Image
 from unblur.io import _record, _xmp
-from unblur.io._appearance import cmyk_to_rgb, is_grey, take_orientation, turns, upright
+from unblur.io._appearance import BROKEN_EXIF, cmyk_to_rgb, is_grey, take_orientation, turns, upright
 from unblur.io._format import Format
 from unblur.io._formats.pillow import BMP, JPEG, WEBP, segments
 from unblur.io._lengths import positive
@@ -37,7 +37,9 @@ def open_image(path: Path, kind: Format) -> Iterator[Source]:
         # A JPEG decoder paints what is missing grey, however many gigabytes that is.
         too_few_bytes = picture.width * picture.height > _JPEG_PIXELS_PER_BYTE * path.stat().st_size
         more_frames = getattr(picture, "n_frames", 1) - 1
-        left_out = (f"{more_frames} more frame(s)",) if more_frames else ()
+        left_out: tuple[str, ...] = (f"{more_frames} more frame(s)",) if more_frames else ()
+        left_out += segments.left_out(picture, path) if kind is JPEG else ()
+        left_out += (BROKEN_EXIF,) if picture.info.get("exif") and not exif else ()
         record = _xmp.record_in(picture.info.get("xmp")) or _record.from_stored(picture.info.get("comment"))
         yield Source(
             shape=shape,
@@ -46,7 +48,7 @@ def open_image(path: Path, kind: Format) -> Iterator[Source]:
             load=lambda: upright(_pixels(picture, mode), axes, orientation),
             cut_short=kind is JPEG and too_few_bytes,
             copies=2.5 + (orientation != 1),
-            left_out=segments.left_out(picture, path) if kind is JPEG else left_out,
+            left_out=left_out,
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from unblur._image import Image
 from unblur.io import _record, _xmp
-from unblur.io._appearance import is_grey, take_orientation, turns, upright
+from unblur.io._appearance import BROKEN_EXIF, is_grey, take_orientation, turns, upright
 from unblur.io._source import Source
 
 _SIGNATURE_BYTES = 8
@@ -67,7 +67,7 @@ def open_image(path: Path) -> Iterator[Source]:
         load=load,
         cut_short=packed_bytes * _DEFLATE_RATIO < width * height * bits / 8,
         copies=2,
-        left_out=_left_out(chunks),
+        left_out=_left_out(chunks) + (BROKEN_EXIF,) * bool(first.get(b"eXIf") and not exif),
     )
 
 

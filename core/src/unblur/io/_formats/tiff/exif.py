@@ -27,16 +27,25 @@ def read(page: tifffile.TiffPage, texts: Iterable[int]) -> bytes | None:
             stored, packed = Exif(), Exif()
             stored.bigtiff, stored.endian = page.parent.is_bigtiff, page.parent.byteorder
             stored.load_from_fp(file, page.offset)
-            packed.update({code: stored[code] for code in texts if code in stored})
+            packed.update({code: _as_stored(stored[code]) for code in texts if code in stored})
             packed.update(folders := _folders(stored))
             return packed.tobytes() if folders else None
     except Exception:  # Broken EXIF is common, and no reason to refuse the pixels.
         return None
 
 
+def _as_stored(value: Any) -> Any:
+    """Pillow reads text as Latin-1, and would write all but ASCII as question marks."""
+    return value.encode("latin-1") if isinstance(value, str) and not value.isascii() else value
+
+
 def _folders(exif: Any) -> dict[int, dict[int, Any]]:
     """Less the entries that hold offsets, which moving them breaks."""
-    folders = {code: dict(exif.get_ifd(code)) for code in FOLDERS if code in exif}
+    folders = {
+        code: {tag: _as_stored(value) for tag, value in exif.get_ifd(code).items()}
+        for code in FOLDERS
+        if code in exif
+    }
     for code in (_MAKER_NOTE, _INTEROPERABILITY):
         folders.get(PHOTO, {}).pop(code, None)
     return {code: folder for code, folder in folders.items() if folder}
@@ -60,13 +69,17 @@ def unpack(output: Output) -> tuple[dict[int, tuple[str, Any]], str | None, dict
         return {}, None, {}
     caption = entries.pop(_CAPTION, None)
     kinds: dict[type, str] = {str: "s", bytes: "B"}
-    tags = {code: (kinds[type(value)], value) for code, value in entries.items() if type(value) in kinds}
+    tags = {
+        code: (kinds[type(value)], _as_stored(value))
+        for code, value in entries.items()
+        if type(value) in kinds
+    }
     if lost := lost + [tifffile.TIFF.TAGS.get(code, str(code)) for code in entries.keys() - tags.keys()]:
         output.notes.append(f"This TIFF file does not keep the EXIF tag(s) {', '.join(lost)}.")
     # tifffile refuses the folders' own codes. The next ones are unassigned, and sort into the same places.
     return (
         tags | {code + 1: ("I", 0) for code in folders},
-        caption if isinstance(caption, str) else None,
+        caption.encode("latin-1").decode(errors="replace") if isinstance(caption, str) else None,
         folders,
     )
 

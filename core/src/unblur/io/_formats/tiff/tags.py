@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 
 from unblur.io import _no_data, _xmp
+from unblur.io._appearance import BROKEN_EXIF
 from unblur.io._formats.tiff import exif
 from unblur.io._output import Output
 
@@ -29,7 +30,8 @@ _STATISTICS = re.compile(r'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
 
 def describe(page: tifffile.TiffPage) -> dict[str, Any]:
     """Entries of `Image.metadata`."""
-    texts = {code: page.tags.valueof(code) for code in _TEXTS}
+    packed = exif.read(page, _TEXTS)
+    texts = {} if packed else {code: page.tags.valueof(code) for code in _TEXTS}
     place = {code: page.tags.valueof(code) for code in _GEOTIFF if code in page.tags}
     if _GDAL_METADATA in place:
         place[_GDAL_METADATA] = _STATISTICS.sub("", place[_GDAL_METADATA])
@@ -40,7 +42,7 @@ def describe(page: tifffile.TiffPage) -> dict[str, Any]:
         "geotiff": place,
         "xmp": _xmp.carried(_stored_bytes(page, _XMP)),
         "iptc": _stored_bytes(page, _IPTC),
-        "exif": exif.read(page, _TEXTS),
+        "exif": packed,
     }
 
 
@@ -55,7 +57,7 @@ def left_out(page: tifffile.TiffPage, metadata: Mapping[str, Any]) -> list[str]:
     names = dict.fromkeys(tag.name for tag in page.tags if tag.code not in _ACCOUNTED_FOR)
     parts = [f"the TIFF tag(s) {', '.join(names)}"] if names else []
     if any(code in page.tags for code in exif.FOLDERS) and not metadata.get("exif"):
-        parts.append("EXIF data that cannot be read")
+        parts.append(BROKEN_EXIF)
     elif isinstance(photo := page.tags.valueof("ExifTag"), dict) and "MakerNote" in photo:
         parts.append("the camera maker's EXIF note")
     return parts

@@ -81,6 +81,8 @@ def test_exif_goes_into_and_out_of_a_tiff(cli, source, target):
         {271: "Sténopé".encode(), PHOTO: {0x829D: 5.5, 0x8827: 400}, GPS: {1: "S", 2: (10.0, 20.0, 30.0)}}
     )
     PIL.Image.fromarray(RGB).save(f"a.{source}", exif=exif.tobytes())
+    path = Path(f"a.{source}")  # Into a TIFF, Pillow writes question marks for the accents.
+    path.write_bytes(path.read_bytes().replace(b"St??nop??", exif[271]))
     assert "EXIF" not in notes_of(cli, f"a.{source}", "-o", f"b.{target}")
     with PIL.Image.open(f"b.{target}") as written:
         found = written.getexif()

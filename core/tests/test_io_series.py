@@ -198,6 +198,7 @@ def test_a_plugins_options_win_over_the_flags_for_series_and_volumes(cli, instal
     np.save("a.npy", np.eye(40))
     for named in ((), ("--method", "taylor")):
         run = cli("restore", "a.npy", "--series", 7, "--volume", 0.5, "--json", "--overwrite", *named)
+        assert run.code == 0, run.err
         assert json.loads(run.out)["details"] == {"taylor": {"series": 7, "volume": 0.5}}
     ome_tiff("a.ome.tif")
     assert json.loads(cli("restore", "a.ome.tif", "--series", 1, "--json", *QUICK).out)["series"] == 1

@@ -404,7 +404,8 @@ def test_no_form_is_wider_than_the_dock_or_makes_it_taller_than_a_small_screen(v
     assert widget.minimumSizeHint().height() < 500
 
 
-def test_the_camera_fields_reach_the_result_and_the_status_names_the_prior(viewer, widget, press, snapshot):
+def test_the_camera_fields_reach_the_result_and_the_status_names_the_prior(viewer, dock, press, snapshot):
+    widget = dock()
     viewer.add_image(snapshot.blurred[:96, :96])
     widget.inputs.psf.chooser.value = "disc"
     widget.inputs.camera.tone.value = 1.8
@@ -420,8 +421,9 @@ def test_the_camera_fields_reach_the_result_and_the_status_names_the_prior(viewe
 
 
 def test_a_layer_from_an_instruments_file_gets_no_learned_prior(
-    viewer, widget, press, pick_files, snapshot, tmp_path
+    viewer, dock, press, pick_files, snapshot, tmp_path
 ):
+    widget = dock()
     unblur.io.write(tmp_path / "a.fits", snapshot.blurred[..., 1])
     pick_files(tmp_path / "a.fits")
     widget.inputs.open_button.click()

@@ -30,5 +30,5 @@ options: .venv/has-unblur
 	touch $@
 
 .venv/has-tools: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet -e ".[formats,large,napari,test,lint]"
+	$(BIN)/python -m pip install --quiet -e ".[formats,heic,microscopes,raw,large,napari,test,lint]"
 	touch $@ .venv/has-unblur

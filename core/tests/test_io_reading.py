@@ -231,6 +231,7 @@ def test_a_containers_cap_counts_as_the_end_of_memory(tmp_path, monkeypatch, lin
 
 def test_listing_the_formats_imports_none_of_their_libraries():
     libraries = {"astropy", "dask", "imagecodecs", "pydicom", "tifffile", "yaozarrs", "zarr"}
+    libraries |= {"liffile", "mrcfile", "nd2", "pillow_heif", "pylibCZIrw", "rawpy"}
     code = "import sys, unblur.io._formats; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not libraries & set(loaded.stdout.split())

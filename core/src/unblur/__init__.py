@@ -53,20 +53,8 @@ __all__ = [
 _HOMES = {
     "Blur": "_blur",
     "UnblurError": "_errors",
-    **dict.fromkeys(
-        (
-            "Deconvolver",
-            "Estimate",
-            "Example",
-            "Observation",
-            "Options",
-            "Step",
-            "Steps",
-            "Takes",
-            "hookimpl",
-        ),
-        "_interface",
-    ),
+    **dict.fromkeys(("Deconvolver", "Estimate", "Example", "Observation", "Options"), "_interface"),
+    **dict.fromkeys(("Step", "Steps", "Takes", "hookimpl"), "_interface"),
     "deconvolve": "_pipeline.calls",
     "estimate_psf": "_pipeline.calls",
     "Result": "_pipeline.result",

@@ -49,9 +49,10 @@ def read(path: PathName, *, lazy: bool = False, series: int | str | None = None)
     Parameters
     ----------
     path
-        A PNG, JPEG, WebP, BMP, TIFF, FITS, DICOM or ``.npy`` file, or an OME-Zarr folder.
+        A PNG, JPEG, WebP, BMP, HEIC, AVIF, camera RAW, TIFF, CZI, ND2, LIF, MRC, FITS, DICOM or ``.npy``
+        file, or an OME-Zarr folder.
     lazy
-        Give a dask array that reads piece by piece. Formats other than TIFF, OME-Zarr and ``.npy``
+        Give a dask array that reads piece by piece. Photos in other formats than TIFF, and FITS and DICOM,
         are read whole all the same.
     series
         Which image of a file that holds several: its number, from 0, or its name. By default the main one.

@@ -11,10 +11,16 @@ _FAMILIES = (
     "dicom",  # Before TIFF, because its preamble may be a TIFF header.
     "png",
     "pillow",
+    "heif",
+    "raw",  # Before TIFF, which would read its preview.
     "tiff",
     "ome_zarr",
     "fits",
     "npy",
+    "czi",
+    "nd2",
+    "lif",
+    "mrc",  # Last, because its mark is not at its start.
 )
 
 FORMATS: tuple[Format, ...] = tuple(

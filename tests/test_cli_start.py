@@ -39,7 +39,8 @@ def test_a_huge_header_is_refused_before_any_method_is_loaded(tmp_path):
         header = {"descr": "|u1", "fortran_order": False, "shape": (10**5, 10**5)}
         np.lib.format.write_array_header_1_0(file, header)
     script = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
-    run = python(script + "from unblur._cli.main import main; main(['restore', 'huge.npy'])", tmp_path)
+    script += f"from unblur._cli.main import main; main(['restore', 'huge.npy', *{QUICK}])"
+    run = python(script, tmp_path)
     assert "over the limit" in run.stderr
     assert not {"unblur._known_psf", "scipy.fft", "scipy.ndimage"} & set(run.stdout.split())
 

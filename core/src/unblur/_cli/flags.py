@@ -121,8 +121,8 @@ class CommandWithMethodFlags(click.Command):
         words = [part for argument in args for part in argument.split("=", 1)]
         named = [word for flag, word in itertools.pairwise(words) if flag in ("--method", "--restorer")]
         own = {flag for param in self.params for flag in (*param.opts, *param.secondary_opts)}
-        own -= {f"--{name}" for name in LATER_FLAGS}
-        if not named and all(word in own for word in words if word.startswith("-")):
+        own -= {f"--{no}{name}" for name in (*LATER_FLAGS, *LATER_KEYWORDS) for no in ("", "no-")}
+        if all(word in own for word in words if word.startswith("-")):
             # Loading the methods is half of start-up, which a file that is refused need not wait for.
             return super().parse_args(ctx, args)
         ctx.meta["named"] = [methods()[name] for name in named if name in methods()]

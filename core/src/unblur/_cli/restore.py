@@ -1,6 +1,7 @@
 """`unblur restore`."""
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from unblur._cli.paths import Targets, plan_jobs
 from unblur._cli.terminal import MISTAKE, say
 from unblur._options import validate_options
 from unblur._registry import AUTOMATIC, LATER_KEYWORDS, RESERVED_OPTIONS, find
+from unblur.io._checks import peek
 
 
 @click.command(cls=CommandWithMethodFlags)
@@ -63,6 +65,8 @@ def restore(
     Nothing needs setting: the blur, its size and the noise are found from each image.
     """
     keywords = call_keywords(flags)
+    if len(files) == 1 and Path(files[0]).is_file() and _series is None and not resume:
+        peek(files[0])  # A header that is refused need not wait for the methods to load.
     _check_names(keywords)
     if overwrite and resume:
         raise click.UsageError("--overwrite and --resume contradict each other: give one.")

@@ -105,7 +105,7 @@ def train(checkpoint: Path, seed: int, epochs: int) -> Prior:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--epochs", type=int, default=60)
+    parser.add_argument("--epochs", type=int, default=68)
     parser.add_argument("--checkpoint", type=Path, default=Path("build/prior.pt"))
     parser.add_argument("--output", type=Path, default=Path("core/src/unblur/_camera/prior.npz"))
     arguments = parser.parse_args()

@@ -28,14 +28,18 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
 
 
 def scene(rng: Rng, side: int, *, lights: bool) -> Array:
-    kind = rng.choice(["photo", "leaves", "page", "night", "shading"], p=[0.56, 0.2, 0.1, 0.12, 0.02])
+    kind = rng.choice(["photo", "leaves", "page", "night", "shading"], p=[0.52, 0.2, 0.15, 0.11, 0.02])
     if kind == "page":
         return page(rng, side)
     if kind == "shading":
         return _shading(rng, side)
     is_drawn = kind == "leaves" or (kind == "night" and rng.random() < 0.4)
     picture = dead_leaves(rng, side) if is_drawn else _regraded(rng, photograph(rng, side))
-    if rng.random() < 0.15:
+    if rng.random() < 0.15:  # A large photo has little detail at the scale of its pixels.
+        part = int(side / rng.uniform(1.5, 3.5))
+        planes = (Image.fromarray(plane[:part, :part].astype(np.float32)) for plane in picture)
+        picture = np.clip([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes], 0, 1)
+    elif rng.random() < 0.1:
         picture = ndimage.gaussian_filter(picture, (0, *[rng.uniform(0.4, 0.9)] * 2))
     if kind == "night":
         picture = picture ** rng.uniform(1, 2.2) * rng.uniform(0.2, 0.9) + _lamps(rng, side)
@@ -94,20 +98,20 @@ def page(rng: Rng, side: int) -> Array:
     canvas = Image.new("L", (scale * side,) * 2)
     pen, top = ImageDraw.Draw(canvas), 0
     size, letters = (
-        int(log_uniform(rng, 10, 44)),
+        int(log_uniform(rng, 10, 130)),
         list(string.ascii_letters + string.digits + " " * 12 + ".,-"),
     )
     font = _font(str(rng.choice(_FONTS)), scale * size)
     while top < scale * side:
-        line = "".join(rng.choice(letters, 2 * side // size + 2))
+        line = "".join(rng.choice(letters, 2 * side // size + 3))
         pen.text((rng.integers(-10, side // 3), top), line, 255, font)
         top += int(scale * size * rng.uniform(1.05, 1.9))
     if scale > 1:
         canvas = canvas.rotate(rng.normal(0, 5), Image.Resampling.BICUBIC).reduce(scale)
     ink = np.asarray(canvas, np.float32) / 255
-    if rng.random() < 0.4:
+    if rng.random() < 0.25:
         return np.stack([1 - ink * rng.uniform(0.85, 1)] * 3).astype(np.float32)
-    paper = 0.45 + 0.5 * (_shading(rng, side) if rng.random() < 0.7 else photograph(rng, side))
+    paper = rng.uniform(0.3, 0.5) + 0.5 * (_shading(rng, side) if rng.random() < 0.7 else photograph(rng, side))
     printed = paper + ink * (rng.uniform(0, 0.25) + rng.uniform(0, 0.12, (3, 1, 1)) - paper)
     return (1 - printed if rng.random() < 0.2 else printed).astype(np.float32)
 

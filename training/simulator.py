@@ -40,7 +40,7 @@ class SimulatedCamera:
     def random(cls, rng: Rng) -> "SimulatedCamera":
         is_toned = rng.random() < 0.75
         gamma, curve = _tone_curve(rng) if is_toned else (1.0, _STORED)
-        is_jpeg = rng.random() < (0.8 if is_toned else 0.2)
+        is_jpeg = rng.random() < (0.8 if is_toned else 0.55)
         has_sensor = is_toned or rng.random() < 0.15
         is_sharpened = rng.random() < (0.85 if is_jpeg and is_toned else 0.08)
         return cls(

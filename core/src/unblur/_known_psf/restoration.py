@@ -100,7 +100,9 @@ def _shading(image: Array, psf: Array) -> tuple[Array, float]:
     for axis, side in enumerate(image.shape):
         lines = np.moveaxis(image, axis, -1)
         lines = lines[:: len(lines) // _SHADING_LINES + 1]
-        if side > 1 and (slope := float(np.median(np.diff(lines)))):
+        if side > 1 and (slope := float(np.median(steps := np.diff(lines)))):
+            # Among edges and texture the median is chance, and flat areas should stay flat.
+            slope /= 1 + (float(np.median(np.abs(steps - slope))) / slope) ** 2
             rise = slope * (np.arange(side, dtype=image.dtype) - (side - 1) / 2)
             shading = shading + rise.reshape([side if each == axis else 1 for each in range(image.ndim)])
             shift += slope * float(offsets[axis])

@@ -5,6 +5,7 @@ from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from unblur._blur import Tone
 from unblur._camera import network, tone_fit
@@ -32,6 +33,9 @@ _MARGIN_WIDTHS, _EXTRA_MARGIN, _MARGINS_A_TILE = 0.5, 24, 5
 _UNMENDED_ERROR = ((0.4, 0.7, 2), (0.2, 0.7, 2))
 # From this much white noise on, the learned prior is the better one even where there was no camera.
 _NOISY = 0.015
+# Under a doubtful PSF the network's upsampling leaves a faint chequer, and no detail that fine can be known.
+# From the PSF's error to the sigma of a Gaussian on the correction.
+_SOFTENING = ((0.05, 0.2, 0.4), (0, 0.55, 0.9))
 _USUAL_STRENGTH = 0.5
 
 
@@ -82,6 +86,7 @@ def restore_photo(
     degradation = assume(levels, blur.psf, unmended, observation.strength)
     camera = replace(camera, noise=max(camera.noise, LEAST_NOISE))
     stages = network.shipped_weights() if learned else []
+    softening = float(np.interp(camera.psf_error, *_SOFTENING)) if learned else 0
 
     def restore_tile(tile: tiles.Tile) -> Generator[None, None, Array]:
         photo, psf = tile.read(planes), _trimmed(blur.at(tile.padded).psf)
@@ -92,6 +97,8 @@ def restore_photo(
         if learned:
             scene = yield from network.refine(scene, Evidence.of(shot), stages)
         correction = crop(scene, photo.shape[1:]) - photo
+        if softening:
+            correction = ndimage.gaussian_filter(correction, (0, softening, softening))
         if degradation.most_gain is not None:
             for change, plane in zip(correction, photo, strict=True):
                 change[...] = restrained(change, plane, psf, degradation.most_gain)

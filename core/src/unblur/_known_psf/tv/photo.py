@@ -33,9 +33,8 @@ _MARGIN_WIDTHS, _EXTRA_MARGIN, _MARGINS_A_TILE = 0.5, 24, 5
 _UNMENDED_ERROR = ((0.4, 0.7, 2), (0.2, 0.7, 2))
 # From this much white noise on, the learned prior is the better one even where there was no camera.
 _NOISY = 0.015
-# Under a doubtful PSF the network's upsampling leaves a faint chequer, and no detail that fine can be known.
-# From the PSF's error to the sigma of a Gaussian on the correction.
-_SOFTENING = ((0.05, 0.2, 0.4), (0, 0.55, 0.9))
+# From the PSF's error to the sigma that softens the result, and the most as a share of the PSF's radius.
+_SOFTENING, _MOST_SOFTENING = ((0.05, 0.2, 0.4), (0, 0.5, 0.8)), 0.15
 _USUAL_STRENGTH = 0.5
 
 
@@ -86,7 +85,6 @@ def restore_photo(
     degradation = assume(levels, blur.psf, unmended, observation.strength)
     camera = replace(camera, noise=max(camera.noise, LEAST_NOISE))
     stages = network.shipped_weights() if learned else []
-    softening = float(np.interp(camera.psf_error, *_SOFTENING)) if learned else 0
 
     def restore_tile(tile: tiles.Tile) -> Generator[None, None, Array]:
         photo, psf = tile.read(planes), _trimmed(blur.at(tile.padded).psf)
@@ -96,9 +94,8 @@ def restore_photo(
         scene = yield from minimise_variation(shot, num_iter)
         if learned:
             scene = yield from network.refine(scene, Evidence.of(shot), stages)
+            scene = _softened(scene, psf, camera.psf_error)
         correction = crop(scene, photo.shape[1:]) - photo
-        if softening:
-            correction = ndimage.gaussian_filter(correction, (0, softening, softening))
         if degradation.most_gain is not None:
             for change, plane in zip(correction, photo, strict=True):
                 change[...] = restrained(change, plane, psf, degradation.most_gain)
@@ -114,6 +111,13 @@ def restore_photo(
     with one_blas_thread():
         yield from blocks.run(jobs, steps, lambda number, scene: parts[number].add(restored, scene))
     return restored
+
+
+def _softened(scene: Array, psf: Array, psf_error: float) -> Array:
+    """Under a doubtful PSF the network's upsampling leaves a chequer, and nothing that fine can be known."""
+    radius = math.sqrt(np.sum(np.abs(psf) * (np.indices(psf.shape).T - np.array(psf.shape) // 2).T ** 2))
+    sigma = min(float(np.interp(psf_error, *_SOFTENING)), _MOST_SOFTENING * radius)
+    return np.asarray(ndimage.gaussian_filter(scene, (0, sigma, sigma)))
 
 
 def _trimmed(psf: Array) -> Array:

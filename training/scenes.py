@@ -111,7 +111,9 @@ def page(rng: Rng, side: int) -> Array:
     ink = np.asarray(canvas, np.float32) / 255
     if rng.random() < 0.25:
         return np.stack([1 - ink * rng.uniform(0.85, 1)] * 3).astype(np.float32)
-    paper = rng.uniform(0.3, 0.5) + 0.5 * (_shading(rng, side) if rng.random() < 0.7 else photograph(rng, side))
+    paper = rng.uniform(0.3, 0.5) + 0.5 * (
+        _shading(rng, side) if rng.random() < 0.7 else photograph(rng, side)
+    )
     printed = paper + ink * (rng.uniform(0, 0.25) + rng.uniform(0, 0.12, (3, 1, 1)) - paper)
     return (1 - printed if rng.random() < 0.2 else printed).astype(np.float32)
 

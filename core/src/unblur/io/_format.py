@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import MappingProxyType
@@ -74,6 +75,19 @@ class Format(ABC):
 
     def check_installed(self) -> None:
         require(self.needs, self.extra, self.name)
+
+
+class MicroscopeFormat(Format):
+    """A microscope maker's own, read by `open_image` in the ``reader.py`` beside the subclass."""
+
+    extra = "microscopes"
+    holds_measurements = True
+
+    def open(self, path: Path) -> AbstractContextManager[Source]:
+        return import_module(f"{type(self).__module__}.reader").open_image(path)
+
+    def result_suffix(self, typed: str) -> str:
+        return ".ome.tif"
 
 
 class WritableFormat(Format):

@@ -1,20 +1,16 @@
 """MRC, of electron microscopy, through mrcfile."""
 
-from contextlib import AbstractContextManager
 from pathlib import Path
 
-from unblur.io._format import Format
-from unblur.io._source import Source
+from unblur.io._format import MicroscopeFormat
 
 _MARK_AT = 208
 
 
-class Mrc(Format):
+class Mrc(MicroscopeFormat):
     name = "MRC"
     suffixes = (".mrc", ".mrcs")
     needs = ("mrcfile",)
-    extra = "microscopes"
-    holds_measurements = True
 
     def recognises(self, path: Path, start: bytes) -> bool:
         with path.open("rb") as file:
@@ -22,14 +18,6 @@ class Mrc(Format):
             is_marked = file.read(4) in (b"MAP ", b"MAP\0")
         # Files from before the year 2000 have no mark. No text has zeros, as the small numbers here do.
         return b"\0\0" in start[:16] and (is_marked or path.suffix.lower() in self.suffixes)
-
-    def open(self, path: Path) -> AbstractContextManager[Source]:
-        from unblur.io._formats.mrc.reader import open_image
-
-        return open_image(path)
-
-    def result_suffix(self, typed: str) -> str:
-        return ".ome.tif"
 
 
 FORMATS = (Mrc(),)

@@ -9,7 +9,7 @@ PUBLIC = {
     "unblur": "Blur Deconvolver Estimate Example Observation Options Result Step Steps Takes UnblurError "
     "__version__ deconvolve estimate_psf hookimpl methods",
     "unblur.frontend": "OptionField Trial compare obstacle option_fields plugin_problems steps",
-    "unblur.io": "Image read read_psf write",
+    "unblur.io": "Image measured read read_psf write",
     "unblur.metrics": "bsnr isnr psnr ssim",
     "unblur.numerics": "Array Mask",
     "unblur.numerics.borders": "crop pad_smoothly",

@@ -118,6 +118,25 @@ def private_chunk(name):
     )
 
 
+def webp_chunk(name):
+    PIL.Image.fromarray(RGB).save(name, xmp=XMP.format("").encode())
+    body = Path(name).read_bytes()[8:] + b"DPTH\3\0\0\0far\0"
+    Path(name).write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
+
+
+def appended(name):
+    PIL.Image.fromarray(RGB).save(name)
+    Path(name).write_bytes(Path(name).read_bytes() + b"a sound clip")
+
+
+def detector_settings(name):
+    ome_with(name, within='<DetectorSettings ID="Detector:0" Gain="2"/>')
+
+
+def makers_attribute(name):
+    ome_with(name, channel='Power="3"')
+
+
 def animation(name):
     PIL.Image.fromarray(RGB).save(name, save_all=True, append_images=[PIL.Image.fromarray(255 - RGB)])
 
@@ -169,6 +188,10 @@ def contents(name):
         (makers_segment, "a.jpg", "APP5"),
         (broken_exif, "a.jpg", "EXIF data that cannot be read"),
         (private_chunk, "a.png", "dePt"),
+        (webp_chunk, "a.webp", "DPTH"),
+        *((appended, name, "after the picture's end") for name in ("a.jpg", "a.png", "a.webp")),
+        (detector_settings, "a.ome.tif", "DetectorSettings"),
+        (makers_attribute, "a.ome.tif", "Channel.Power"),
         (animation, "a.png", "1 more frame"),
         (animation, "a.webp", "1 more frame"),
         (private_tag, "a.tif", "60001"),
@@ -324,3 +347,98 @@ def test_a_folder_run_names_what_it_passes_over(cli):
     run = cli("restore", "in", "-o", "out", *QUICK)
     assert (run.code, Path("out/scan.png").exists()) == (0, True)
     assert all(str(Path("in", name)) in run.out for name in ("list.txt", "older"))
+
+
+def resolution_of(name):
+    with PIL.Image.open(name) as written:
+        return tuple(map(float, written.info["dpi"]))
+
+
+@pytest.mark.parametrize("source", ["jpg", "png", "bmp", "tif"])
+def test_print_resolution_is_kept_or_named(cli, source):
+    PIL.Image.fromarray(GREY).save(f"a.{source}", dpi=(300, 150))
+    for name in ("b.jpg", "b.png", "b.bmp", "b.tif", "b.ome.tif"):
+        assert "resolution" not in " ".join(io.write(name, io.read(f"a.{source}")))
+        assert resolution_of(name) == pytest.approx((300, 150), abs=0.02)
+        assert io.read(name).metadata["dpi"] == pytest.approx((300, 150), abs=0.02)
+    for name in ("b.webp", "b.npy"):
+        assert "print resolution" in " ".join(io.write(name, io.read(f"a.{source}")))
+    assert "print resolution" in " ".join(io.write("c.tif", io.read(f"a.{source}"), spacing=(2, 2)))
+
+
+def test_print_resolution_in_exif_counts_and_turns_with_the_picture(cli):
+    exif = PIL.Image.Exif()
+    exif.update({274: 6, 282: 100.0, 283: 50.0, 296: 3})
+    PIL.Image.fromarray(RGB).save("a.webp", exif=exif.tobytes())
+    assert io.write("b.webp", io.read("a.webp")) == io.write("b.tif", io.read("a.webp")) == []
+    assert resolution_of("b.tif") == pytest.approx((127, 254))
+
+
+def test_no_print_resolution_is_made_up(cli):
+    exif = PIL.Image.Exif()
+    exif[271] = "pinhole"
+    PIL.Image.fromarray(RGB).save("a.jpg", exif=exif.tobytes())
+    io.write("b.bmp", io.read("a.jpg"))
+    assert "dpi" not in io.read("a.jpg").metadata | io.read("b.bmp").metadata
+
+
+def ome_with(name, channel="", within="", objective="", setting=""):
+    xml = (
+        '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
+        f'<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.2" {objective}/></Instrument>'
+        f'<Image ID="Image:0"><ObjectiveSettings ID="Objective:0" {setting}/>'
+        '<Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="uint8" SizeX="28" SizeY="24" SizeZ="1" SizeC="2" '
+        f'SizeT="1"><Channel ID="Channel:0"/><Channel ID="Channel:1" {channel}>{within}</Channel>'
+        "<TiffData/></Pixels></Image></OME>"
+    )
+    tifffile.imwrite(name, np.stack([GREY] * 2), description=xml, metadata=None)
+
+
+@pytest.mark.parametrize(
+    ("place", "attribute"),
+    [
+        ("channel", 'NDFilter="0.5"'),
+        ("channel", 'PockelCellSetting="3"'),
+        ("channel", 'ContrastMethod="DIC"'),
+        ("channel", 'AcquisitionMode="SpinningDiskConfocal"'),
+        ("objective", 'WorkingDistance="280.0"'),
+        ("setting", 'CorrectionCollar="0.17"'),
+    ],
+)
+def test_ome_settings_are_kept_or_named(cli, place, attribute):
+    ome_with("a.ome.tif", **{place: attribute})
+    assert io.write("b.ome.tif", io.read("a.ome.tif")) == []
+    with tifffile.TiffFile("b.ome.tif") as tiff:
+        assert tiff.ome_metadata.count(attribute) == 1
+        pytest.importorskip("ome_types").validate_xml(tiff.ome_metadata)
+    assert "OME's settings" in " ".join(io.write("b.npy", io.read("a.ome.tif")))
+
+
+def test_what_only_later_frames_hold_is_named(cli):
+    def merged(*names):
+        run = cli("restore", *names, "--frames", "--method", "burst", "-o", "d.jpg", "--overwrite")
+        assert run.code == 0, run.err
+        return run.out
+
+    frame = PIL.Image.fromarray(np.tile(GREY, (2, 2)))
+    frame.save("a.jpg")
+    frame.save("b.jpg", xmp=XMP.format("").encode())
+    frame.save("c.jpg", extra=segment(0xE5, b"thermal"))
+    notes = merged("a.jpg", "b.jpg", "c.jpg")
+    assert "differ in the XMP data." in notes
+    assert "also hold a maker's APP5" in notes
+    result = unblur.deconvolve([io.read("a.jpg"), io.read("c.jpg")], method="burst")
+    with pytest.raises(unblur.UnblurError, match="would destroy"):
+        io.write("c.jpg", result, overwrite=True)
+    frame.save("e.jpg", xmp=XMP.format("").encode())
+    assert "metadata" not in merged("b.jpg", "e.jpg")
+
+
+def test_each_frame_has_its_own_no_data_value_and_none_is_a_mosaic():
+    flat, holed = np.full((2, 24, 28), 120, np.int16)
+    holed[5:9, 5:9] = -999
+    first, later = io.Image(data=flat, axes="YX"), io.Image(data=holed, axes="YX", no_data=-999)
+    restored = unblur.deconvolve([first, later], axes="TYX", psf="gaussian:1", method="wiener").image
+    np.testing.assert_allclose(restored[np.isfinite(restored)], 120, rtol=1e-4)
+    with pytest.raises(unblur.UnblurError, match="RGGB mosaic"):
+        unblur.deconvolve([first, io.Image(data=flat, axes="YX", metadata={"mosaic": "RGGB"})])

@@ -182,3 +182,18 @@ def test_public_examples_match_pillow(data_folder):
         picture = ImageOps.exif_transpose(opened(path))
         expected = np.asarray(picture.convert({"1": "L", "P": "RGB"}.get(picture.mode, picture.mode)))
         np.testing.assert_array_equal(data >> 8 * (data.itemsize - expected.itemsize), expected, path.name)
+
+
+def test_pixels_that_are_not_square_are_named(tmp_path):
+    grey = np.zeros((4, 4, 1), np.uint8)
+    (tmp_path / "a.png").write_bytes(png(grey, 8, pHYs=struct.pack(">IIB", 2, 1, 0)))
+    PIL.Image.fromarray(grey[..., 0]).save(jpeg := BytesIO(), "JPEG")
+    (tmp_path / "a.jpg").write_bytes(jpeg.getvalue()[:13] + b"\0\0\2\0\1" + jpeg.getvalue()[18:])
+    for name in ("a.png", "a.jpg"):
+        assert io.read(tmp_path / name).metadata["left_out"] == "a pixel aspect ratio"
+
+
+def test_a_bmps_colour_profile_is_named(tmp_path):
+    header = struct.pack("<IiiHH40x4s52xII4x", 124, 4, 1, 1, 24, b"DEBM", 124 + 12, len(SRGB))
+    (tmp_path / "a.bmp").write_bytes(b"BM" + struct.pack("<8xI", 14 + 124) + header + bytes(12) + SRGB)
+    assert "colour profile" in io.read(tmp_path / "a.bmp").metadata["left_out"]

@@ -204,3 +204,9 @@ def test_public_examples_agree_with_pillow_and_with_each_other(data_folder):
         np.testing.assert_array_equal(io.read(folder / f"{name}.tif").data, expected, name)
     deep, plain = (io.read(folder / f"shapes_lzw{bits}.tif").data for bits in ("_12bps", ""))
     np.testing.assert_allclose(deep / 4095 * 255, plain, atol=1)
+
+
+def test_print_resolution_is_named_where_imagej_would_take_it_for_a_pixel_size(tmp_path):
+    image = io.Image(data=np.zeros((2, 4, 4), np.uint8), axes="TYX", metadata={"dpi": (300, 300)})
+    assert io.write(tmp_path / "a.tif", image) == ["This TIFF file does not keep the print resolution."]
+    assert io.read(tmp_path / "a.tif").spacing is None

@@ -33,17 +33,14 @@ class Source:
     @property
     def dtype(self) -> type[np.floating[Any]]:
         """The type of the result."""
-        precise = self.data.dtype.kind == "f" and self.data.dtype.itemsize >= 8
-        return np.float64 if precise else np.float32
+        return _float_type(self.data.dtype)
 
     def planes(self, item: Item, frame: int = 0, region: Region | None = None) -> Array:
         """One frame as ``(samples, [Z,] Y, X)``, alpha included; in its own type, unless it has no-data."""
         piece = self.data[self.layout.index(item, frame, region)]
         planes = self.layout.as_planes(np.asarray(self._computed(piece) if self.is_lazy else piece))
         if self.header and self.header.no_data is not None:
-            colours, unmeasured = self.layout.colours, planes == self.header.no_data
-            planes = planes.astype(self.dtype)
-            planes[:colours][unmeasured[:colours]] = np.nan
+            return _masked(planes, self.header.no_data, 0, self.dtype)
         return planes
 
     def _computed(self, piece: Any) -> Any:
@@ -77,6 +74,15 @@ def open_source(image: Any, axes: str | None, psf_ndim: int | None) -> Source:
     if axes is not None and not isinstance(axes, str):
         raise UnblurError(f'axes must be a string such as "ZYX", not {axes!r}.')
     axes = axes.upper() if axes else None
+    frames = image if isinstance(image, list | tuple) else [image]
+    files = [frame for frame in frames if isinstance(frame, Image)]
+    for file in files:
+        _refuse_mosaic(file)
+    if len({frame.no_data if isinstance(frame, Image) else None for frame in frames}) > 1:
+        image = frames = [
+            replace(frame, data=measured(frame), no_data=None) if isinstance(frame, Image) else frame
+            for frame in frames
+        ]
     if isinstance(image, list | tuple) and image and np.ndim(_pixels(image[0])) >= 2:
         data, axes = _from_list(image, axes, psf_ndim)
     else:
@@ -87,14 +93,71 @@ def open_source(image: Any, axes: str | None, psf_ndim: int | None) -> Source:
     layout = Layout(axes, tuple(data.shape))
     if layout.size("F") > MAX_FRAMES:
         raise UnblurError(f"{layout.size('F')} frames are above the limit of {MAX_FRAMES}: pass fewer.")
-    first = image[0] if isinstance(image, list | tuple) else image
-    header = replace(first, data=np.empty(0, data.dtype)) if isinstance(first, Image) else None
-    if header and (pattern := header.metadata.get("mosaic")):
+    header = replace(frames[0], data=np.empty(0, data.dtype)) if isinstance(frames[0], Image) else None
+    if header and len(files) > 1:
+        header = replace(header, metadata={**header.metadata, **_of_later_frames(files)})
+    distributed = sys.modules.get("distributed")
+    return Source(data, layout, header, bool(_is_dask(data) and distributed and distributed.futures_of(data)))
+
+
+def measured(image: Image) -> Any:
+    """The pixels of an `Image` as they are restored, for a program that passes on only an array.
+
+    Returns
+    -------
+    array
+        Floating point with NaN for `Image.no_data`, except in alpha; the image's own array if it has no such
+        value. A dask array stays one.
+
+    Raises
+    ------
+    UnblurError
+        If the image is a raw colour mosaic, which cannot be restored.
+    """
+    _refuse_mosaic(image)
+    data = _pixels(image)
+    if image.no_data is None:
+        return data
+    sample_axis = image.axes.index("S") if "S" in image.axes else None
+    return _masked(data, image.no_data, sample_axis, _float_type(data.dtype))
+
+
+def _refuse_mosaic(image: Image) -> None:
+    if pattern := image.metadata.get("mosaic"):
         raise UnblurError(
             f"The image is a raw {pattern} mosaic, whose colours would be mixed: debayer it first."
         )
-    distributed = sys.modules.get("distributed")
-    return Source(data, layout, header, bool(_is_dask(data) and distributed and distributed.futures_of(data)))
+
+
+def _float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
+    return np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32
+
+
+def _masked(data: Any, no_data: float, sample_axis: int | None, dtype: type[np.floating[Any]]) -> Any:
+    unmeasured = data == no_data
+    if sample_axis is not None and (samples := data.shape[sample_axis]) in (2, 4):
+        is_colour = np.arange(samples) < samples - 1  # The last is alpha.
+        unmeasured &= is_colour.reshape(-1, *[1] * (data.ndim - 1 - sample_axis))
+    return np.where(unmeasured, dtype(np.nan), data.astype(dtype, copy=False))
+
+
+def _of_later_frames(files: Sequence[Image]) -> dict[str, Any]:
+    """Entries of `Image.metadata` that tell `unblur.io.write` what only the later frames said."""
+    first, *later = (
+        {**file.metadata, **{key: getattr(file, key) for key in ("spacing", "channel_names", "optics")}}
+        for file in files
+    )
+    differing = {key for facts in later for key, value in facts.items() if _adds_to(first.get(key), value)}
+    left_out = {facts["left_in"]: facts["left_out"] for facts in later if "left_in" in facts}
+    entries = {"later_frames_differ_in": sorted(differing), "later_frames_left_out": left_out}
+    return {key: value for key, value in entries.items() if value}
+
+
+def _adds_to(first: Any, later: Any) -> bool:
+    try:
+        return bool(later and later != first)
+    except Exception:  # It holds arrays, or DICOM elements that cannot be parsed.
+        return True
 
 
 def _from_list(images: Sequence[Any], axes: str | None, psf_ndim: int | None) -> tuple[Any, str]:

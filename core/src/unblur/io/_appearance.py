@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from unblur.io._lengths import positive
+
 _ORIENTATION = 0x0112
 _EXIF_FOLDER, _WIDTH, _HEIGHT = 0x8769, 0xA002, 0xA003
+_RESOLUTIONS, _RESOLUTION_UNIT = (282, 283), 296
+_UNITS_PER_INCH = {2: 1, 3: 2.54}
 EXIF_PREFIX = b"Exif\0\0"
 BROKEN_EXIF = "EXIF data that cannot be read"
+APPENDED = "data after the picture's end"
+PIXEL_ASPECT = "a pixel aspect ratio"
 # For each EXIF or TIFF orientation: the axes to reverse, after swapping Y and X for those above 4.
 _FLIPS = {2: "X", 3: "YX", 4: "Y", 6: "X", 7: "YX", 8: "Y"}
 
@@ -43,9 +49,32 @@ def take_orientation(exif: bytes | None) -> tuple[int, bytes | None]:
         photo = tags.get_ifd(_EXIF_FOLDER)
         if turns(orientation) and _WIDTH in photo and _HEIGHT in photo:
             photo[_WIDTH], photo[_HEIGHT] = photo[_HEIGHT], photo[_WIDTH]
+        if turns(orientation) and all(code in tags for code in _RESOLUTIONS):
+            across, down = _RESOLUTIONS
+            tags[across], tags[down] = tags[down], tags[across]
         return orientation, tags.tobytes()
     except Exception:  # Broken EXIF is common, and no reason to refuse the pixels.
         return orientation, None
+
+
+def upright_dpi(dpi: Any, orientation: int) -> tuple[float, ...] | None:
+    """Dots per inch across and down the upright picture, if both are known."""
+    known = tuple(filter(None, map(positive, dpi or ())))
+    return (known[::-1] if turns(orientation) else known) if len(known) == 2 else None
+
+
+def dpi_in_exif(exif: bytes | None) -> tuple[float, ...] | None:
+    if not exif:
+        return None
+    from PIL.Image import Exif
+
+    try:
+        tags = Exif()
+        tags.load(exif)
+        units = _UNITS_PER_INCH[tags.get(_RESOLUTION_UNIT, 2)]
+        return upright_dpi([float(tags[code]) * units for code in _RESOLUTIONS], 1)
+    except Exception:  # It states none, or is broken.
+        return None
 
 
 def is_grey(palette: np.ndarray) -> bool:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from unblur._errors import UnblurError
+from unblur.io._appearance import dpi_in_exif
 from unblur.io._formats import FORMATS
 from unblur.io._output import Output
 from unblur.io._source import Source
@@ -19,6 +20,7 @@ _WORTH_A_NOTE = {
     "spacing": "the pixel size",
     "channel_names": "the channel names",
     "optics": "the optics",
+    "dpi": "the print resolution",
     "no_data": "the tag that names the no-data value",
     "icc_profile": "the colour profile",
     "exif": "the EXIF data",
@@ -27,6 +29,7 @@ _WORTH_A_NOTE = {
     **{key: words for kind in FORMATS for key, words in kind.own_metadata.items()},
     "record": "the record of the run",
 }
+_SAID_ELSEWHERE = {"left_out", "left_in", "series", "pixel_sizes"}
 
 
 def unread(source: Source, path: Path) -> dict[str, Any]:
@@ -43,12 +46,13 @@ def unread(source: Source, path: Path) -> dict[str, Any]:
 
 def check_nothing_is_destroyed(destination: Path, metadata: Mapping[str, Any]) -> None:
     """Refuse to replace the input by a part of itself."""
-    origin = metadata.get("left_in")
-    if origin and destination.exists() and Path(origin).exists() and destination.samefile(origin):
-        raise UnblurError(
-            f"this is the input, and it also holds {metadata['left_out']}, which replacing it would destroy. "
-            "Name another output."
-        )
+    inputs = {metadata.get("left_in"): metadata.get("left_out"), **metadata.get("later_frames_left_out", {})}
+    for origin, left_out in inputs.items():
+        if origin and destination.exists() and Path(origin).exists() and destination.samefile(origin):
+            raise UnblurError(
+                f"this is the input, and it also holds {left_out}, which replacing it would destroy. "
+                "Name another output."
+            )
 
 
 def notes_on_losses(output: Output) -> list[str]:
@@ -59,6 +63,8 @@ def notes_on_losses(output: Output) -> list[str]:
         "no_data": output.no_data is not None,
     }
     held = set(output.kind.holds) - output.dropped
+    if "exif" in held and "dpi" not in output.kind.holds and _exif_has_the_dpi(output.metadata):
+        held.add("dpi")
     lost = [words for key, words in _WORTH_A_NOTE.items() if present.get(key) and key not in held]
     notes = [f"This {output.kind.name} file does not keep {' or '.join(lost)}."] if lost else []
     for kind in FORMATS:
@@ -69,6 +75,23 @@ def notes_on_losses(output: Output) -> list[str]:
         if "series" in output.metadata:
             note += f" This is series {output.metadata['series']}; --series (series=) chooses another."
         notes.append(note)
+    return notes + _notes_on_later_frames(output.metadata)
+
+
+def _exif_has_the_dpi(metadata: Mapping[str, Any]) -> bool:
+    stated, dpi = dpi_in_exif(metadata.get("exif")), metadata.get("dpi")
+    # JPEG and PNG round it, each in its own unit.
+    return bool(stated and dpi and all(abs(one - other) < 1 for one, other in zip(stated, dpi, strict=True)))
+
+
+def _notes_on_later_frames(metadata: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if keys := set(metadata.get("later_frames_differ_in", ())) - _SAID_ELSEWHERE:
+        named = [words for key, words in _WORTH_A_NOTE.items() if key in keys]
+        named += ["other metadata"] * bool(keys - _WORTH_A_NOTE.keys())
+        notes.append(f"Only the first frame's metadata is used. Later frames differ in {_listed(named)}.")
+    if left_out := dict.fromkeys(metadata.get("later_frames_left_out", {}).values()):
+        notes.append(f"Later frames also hold {_listed(list(left_out))}, which this file does not.")
     return notes
 
 

@@ -1,6 +1,7 @@
 """OME-XML, which OME-TIFF and OME-Zarr share: pixel size, channels and optics."""
 
 import math
+import re
 import uuid
 from typing import Any
 from xml.etree import ElementTree
@@ -23,9 +24,37 @@ _CHANNEL_LENGTHS = {
 }
 _MODES = {"widefield": "WideField", "confocal": "LaserScanningConfocalMicroscopy"}
 _IMMERSION_INDEX = {"Oil": 1.515, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Air": 1.0}
-_CHANNEL_CARRIED_OVER = ("Color", "Fluor", "IlluminationType", "ContrastMethod", "AcquisitionMode")
+_CHANNEL_CARRIED_OVER = (
+    *("Color", "Fluor", "IlluminationType", "ContrastMethod", "AcquisitionMode"),
+    *("NDFilter", "PockelCellSetting"),
+)
 _PIXELS_CARRIED_OVER = ("TimeIncrement", "TimeIncrementUnit")
-_OBJECTIVE_CARRIED_OVER = ("Manufacturer", "Model", "Correction", "Immersion", "NominalMagnification")
+_OBJECTIVE_CARRIED_OVER = (
+    *("Manufacturer", "Model", "SerialNumber", "LotNumber", "Correction", "Immersion", "Iris"),
+    *("NominalMagnification", "CalibratedMagnification", "WorkingDistance", "WorkingDistanceUnit"),
+)
+_SETTING_CARRIED_OVER = ("CorrectionCollar", "Medium")
+# Beside each one's ID: what is read or carried over, and what only says how the pixels are stored.
+_ATTRIBUTES_ACCOUNTED_FOR = {
+    "Image": ("Name",),
+    "Objective": ("LensNA", *_OBJECTIVE_CARRIED_OVER),
+    "ObjectiveSettings": ("RefractiveIndex", *_SETTING_CARRIED_OVER),
+    "Pixels": (
+        *("DimensionOrder", "Type", "SignificantBits", "Interleaved", "BigEndian", *_PIXELS_CARRIED_OVER),
+        *(f"Size{axis}" for axis in "TCZYX"),
+        *(f"PhysicalSize{axis}{unit}" for axis in "ZYX" for unit in ("", "Unit")),
+    ),
+    "Channel": (
+        *("Name", "SamplesPerPixel", *_CHANNEL_CARRIED_OVER),
+        *(name + unit for name, _ in _CHANNEL_LENGTHS.values() for unit in ("", "Unit")),
+    ),
+}
+# A light path holds only references, whose targets are named.
+_ELEMENTS_ACCOUNTED_FOR = {
+    *("Instrument", "StructuredAnnotations", "AcquisitionDate", "Description", "LightPath"),
+    *("Plane", "TiffData", "MetadataOnly", *_ATTRIBUTES_ACCOUNTED_FOR),
+}
+_DEFAULT_NAME = re.compile(r"(Image:? ?\d+)?")
 _PLANE_PLACE = ("TheT", "TheC", "TheZ")
 
 
@@ -33,8 +62,8 @@ def describe(xml: str, index: int, axes: str, channel_count: int) -> Image:
     root = ElementTree.fromstring(xml)
     image = root.findall("{*}Image")[index]
     pixels = image.findall("{*}Pixels")[0]
-    channels = pixels.findall("{*}Channel")
-    channels = channels if len(channels) == channel_count else []
+    listed = pixels.findall("{*}Channel")
+    channels = listed if len(listed) == channel_count else []
     sizes = {
         axis: micrometres(
             pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", _MICROMETRE)
@@ -53,37 +82,63 @@ def describe(xml: str, index: int, axes: str, channel_count: int) -> Image:
         optics[key] = any(values) and (values if "C" in axes else values[0])
     names = [channel.get("Name") or channel.get("Fluor") for channel in channels]
     stored = root.find(f".//{{*}}CommentAnnotation[@Namespace='{_record.KEY}']/{{*}}Value")
-    carried = {
+    carried: dict[str, Any] = {
         "image": {
             "Name": image.get("Name"),
             "AcquisitionDate": image.findtext("{*}AcquisitionDate"),
             "Description": image.findtext("{*}Description"),
             **_some(pixels.attrib, _PIXELS_CARRIED_OVER),
         },
-        "channels": [_some(channel.attrib, _CHANNEL_CARRIED_OVER) for channel in channels],
+        "channels": [_some(channel.attrib, _CHANNEL_CARRIED_OVER) for channel in listed],
         "objective": _some(objective, _OBJECTIVE_CARRIED_OVER),
+        "setting": _some(setting, _SETTING_CARRIED_OVER),
         "planes": [dict(plane.attrib) for plane in pixels.findall("{*}Plane")],
     }
     has_details = bool(
-        carried["planes"] or image.findtext("{*}AcquisitionDate") or pixels.get("TimeIncrement")
+        carried["planes"]
+        or any(carried["image"].get(key) for key in ("AcquisitionDate", "Description", "TimeIncrement"))
+        or not _DEFAULT_NAME.fullmatch(image.get("Name", ""))
     )
+    has_settings = bool(carried["objective"] or carried["setting"] or _has_settings(carried["channels"]))
     return Image(
         data=None,
         axes=axes,
         channel_names=tuple(name or f"Channel {n}" for n, name in enumerate(names)) if any(names) else None,
         optics={key: value for key, value in optics.items() if value},
-        metadata={"pixel_sizes": sizes, "ome": carried, "ome_details": has_details},
+        metadata={
+            "pixel_sizes": sizes,
+            "ome": carried,
+            "ome_details": has_details,
+            "ome_settings": has_settings,
+        },
         record=None if stored is None else _record.from_stored(stored.text),
     )
 
 
-def left_out(xml: str) -> list[str]:
-    """The kinds of element that `describe` passes over."""
+def left_out(xml: str, index: int) -> list[str]:
+    """The kinds of element and attribute that `describe` passes over."""
     root = ElementTree.fromstring(xml)
+    image = root.findall("{*}Image")[index]
     elements = [*root, *root.findall("{*}Instrument/*"), *root.findall("{*}StructuredAnnotations/*")]
-    kinds = {one.tag.rpartition("}")[2] for one in elements if one.get("Namespace") != _record.KEY}
-    kinds -= {"Image", "Instrument", "Objective", "StructuredAnnotations"}
-    return [f"the OME element(s) {', '.join(sorted(kinds))}"] if kinds else []
+    elements += [*image, *image.findall("{*}Pixels/*"), *image.findall("{*}Pixels/{*}Channel/*")]
+    named = [(one.tag.rpartition("}")[2], one) for one in elements if one.get("Namespace") != _record.KEY]
+    kinds = {kind for kind, _ in named if not kind.endswith("Ref")} - _ELEMENTS_ACCOUNTED_FOR
+    attributes = {
+        f"{kind}.{name.rpartition('}')[2]}"
+        for kind, one in named
+        if kind in _ATTRIBUTES_ACCOUNTED_FOR
+        for name in one.attrib.keys() - {"ID", *_ATTRIBUTES_ACCOUNTED_FOR[kind]}
+    }
+    found = {"element": kinds, "attribute": attributes}
+    parts = [f"the OME {what}(s) {', '.join(sorted(names))}" for what, names in found.items() if names]
+    unused = len(root.findall("{*}Instrument/{*}Objective")) - bool(_objective(root, image)[0])
+    return parts + [f"{unused} more objective(s)"] * bool(unused)
+
+
+def _has_settings(channels: list[dict[str, str]]) -> bool:
+    """Whether they say more than the modality, which is among the optics."""
+    modes = [("AcquisitionMode", mode) for mode in _MODES.values()]
+    return any(setting not in modes for channel in channels for setting in channel.items())
 
 
 def _some(attributes: dict[str, str], names: tuple[str, ...]) -> dict[str, str]:
@@ -118,6 +173,8 @@ def to_xml(output: Output) -> bytes:
     for axis, size in output.sizes.items():
         stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": _MICROMETRE}
     stated["Channel"] = [_channel(output, index) for index in range(output.length("C"))]
+    if len(source.get("channels", ())) != output.length("C") and _has_settings(source.get("channels", [])):
+        output.dropped.add("ome_settings")
     planes = math.prod(map(output.length, "TCZ"))
     stored_shape = (planes, 1, 1, output.length("Y"), output.length("X"), output.length("S"))
     # tifffile's own UUID would hold this machine's network address.
@@ -168,11 +225,14 @@ def _add_objective(root: Element, image: Element, output: Output) -> None:
     if aperture := _optic(output, "numerical_aperture", 0):
         objective["LensNA"] = str(aperture)
     index = _optic(output, "refractive_index", 0)
-    if not objective and not index:
+    stated = output.metadata.get("ome", {}).get("setting", {}) | (
+        {"RefractiveIndex": str(index)} if index else {}
+    )
+    if not objective and not stated:
         return
     instrument = Element("Instrument", ID="Instrument:0")
     SubElement(instrument, "Objective", objective, ID="Objective:0")
     root.insert(0, instrument)
-    setting = Element("ObjectiveSettings", {"RefractiveIndex": str(index)} if index else {}, ID="Objective:0")
+    setting = Element("ObjectiveSettings", stated, ID="Objective:0")
     before_pixels = [child.tag for child in image].index("Pixels")
     image[before_pixels:before_pixels] = [Element("InstrumentRef", ID="Instrument:0"), setting]

@@ -14,6 +14,7 @@ from unblur import _limits
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _formats
+from unblur.io._appearance import dpi_in_exif
 from unblur.io._failures import CUT_SHORT, reading
 from unblur.io._format import Format, require
 from unblur.io._losses import unread
@@ -148,11 +149,16 @@ def _opened(path: PathName, series: int | str | None = None) -> Iterator[tuple[F
                 raise UnblurError(f"it holds {source.dtype.name} values. An image must be of real numbers.")
             if len(source.shape) < 2 or min(source.shape) < 1:
                 raise UnblurError(f"it holds an array of shape {source.shape}, which is not an image.")
+            dpi = dpi_in_exif(source.described.metadata.get("exif"))
             described = replace(
                 source.described,
                 tone=source.described.tone or declared_tone(source.described.metadata),
                 is_measurement=source.described.is_measurement or kind.holds_measurements,
-                metadata={**source.described.metadata, **unread(source, located)},
+                metadata={
+                    **({"dpi": dpi} if dpi else {}),
+                    **source.described.metadata,
+                    **unread(source, located),
+                },
             )
             yield kind, replace(source, described=described)
 

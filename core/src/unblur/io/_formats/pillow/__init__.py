@@ -33,7 +33,7 @@ class Jpeg(_PillowFormat):
     suffixes = (".jpg", ".jpeg", ".jpe", ".jfif")
     signature = rb"\xff\xd8\xff"
     own_metadata = MappingProxyType({"jpeg_comments": "the JPEG's comments"})
-    holds = (*PHOTO_METADATA, "iptc", "jpeg_comments")
+    holds = (*PHOTO_METADATA, "iptc", "jpeg_comments", "dpi")
     compressed = True
     longest_side = 65500
 
@@ -51,6 +51,7 @@ class Bmp(_PillowFormat):
     name = "BMP"
     suffixes = (".bmp",)
     signature = rb"BM.{12}[\x0c-\x7c]\0\0\0"
+    holds = ("dpi",)
     longest_side = 2**31 - 1
 
 

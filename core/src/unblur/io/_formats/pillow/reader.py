@@ -13,10 +13,17 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from unblur._image import Image
 from unblur.io import _record, _xmp
-from unblur.io._appearance import BROKEN_EXIF, cmyk_to_rgb, is_grey, take_orientation, turns, upright
+from unblur.io._appearance import (
+    BROKEN_EXIF,
+    cmyk_to_rgb,
+    is_grey,
+    take_orientation,
+    turns,
+    upright,
+    upright_dpi,
+)
 from unblur.io._format import Format
-from unblur.io._formats.pillow import BMP, JPEG, WEBP, segments
-from unblur.io._lengths import positive
+from unblur.io._formats.pillow import BMP, JPEG, WEBP, containers, segments
 from unblur.io._source import Source
 
 # Not `PIL.Image.open`, whose limit refuses a 200-megapixel photo and is lifted only for the whole process.
@@ -39,12 +46,16 @@ def open_image(path: Path, kind: Format) -> Iterator[Source]:
         more_frames = getattr(picture, "n_frames", 1) - 1
         left_out: tuple[str, ...] = (f"{more_frames} more frame(s)",) if more_frames else ()
         left_out += segments.left_out(picture, path) if kind is JPEG else ()
+        left_out += containers.left_out_of_webp(path) if kind is WEBP else ()
+        left_out += containers.left_out_of_bmp(path) if kind is BMP else ()
         left_out += (BROKEN_EXIF,) if picture.info.get("exif") and not exif else ()
         record = _xmp.record_in(picture.info.get("xmp")) or _record.from_stored(picture.info.get("comment"))
         yield Source(
             shape=shape,
             dtype=np.dtype(np.uint8),
-            described=Image(data=None, axes=axes, metadata=_metadata(picture, exif), record=record),
+            described=Image(
+                data=None, axes=axes, metadata=_metadata(picture, exif, orientation), record=record
+            ),
             load=lambda: upright(_pixels(picture, mode), axes, orientation),
             cut_short=kind is JPEG and too_few_bytes,
             copies=2.5 + (orientation != 1),
@@ -72,12 +83,13 @@ def _pixels(picture: PIL.Image.Image, mode: str) -> np.ndarray:
     return pixels
 
 
-def _metadata(picture: Any, exif: bytes | None) -> dict[str, Any]:
-    dpi = tuple(map(positive, picture.info.get("dpi", ())))
+def _metadata(picture: Any, exif: bytes | None, orientation: int) -> dict[str, Any]:
+    # Where JFIF's segment has no unit, Pillow makes up 72 dpi.
+    states_dpi = not isinstance(picture, JpegImageFile) or picture.info.get("jfif_unit")
     metadata = {
         "exif": exif,
         "icc_profile": picture.mode != "CMYK" and picture.info.get("icc_profile"),
-        "dpi": all(dpi) and dpi,
+        "dpi": states_dpi and upright_dpi(picture.info.get("dpi"), orientation),
         "xmp": _xmp.carried(picture.info.get("xmp")),
         **(segments.metadata(picture) if isinstance(picture, JpegImageFile) else {}),
     }

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from unblur.io import _record
+from unblur.io._appearance import APPENDED, PIXEL_ASPECT
 
 SEGMENT_BYTES = 65533
 _PHOTOSHOP = b"Photoshop 3.0\0"
@@ -22,6 +23,7 @@ _NAMES = {
 }
 _MP_ENTRIES = 0xB002
 _SAMSUNG_END = b"SEFT"
+_END, _PADDING, _TAIL_BYTES = b"\xff\xd9", b"\0\xff\r\n ", 4096
 
 
 def metadata(picture: Any) -> dict[str, Any]:
@@ -35,6 +37,9 @@ def left_out(picture: Any, path: Path) -> tuple[str, ...]:
         parts.append(f"{more} more picture(s) (such as a gain map, a depth map or a stereo half)")
     if re.search(rb"""Camera:(MotionPhoto|MicroVideo)(=["']|>)1""", picture.info.get("xmp") or b""):
         parts.append("a motion photo's video")
+    end_is_explained = bool(parts)
+    if not picture.info.get("jfif_unit") and len(set(picture.info.get("jfif_density", ()))) > 1:
+        parts.append(PIXEL_ASPECT)
     if any(resource in _PATHS for resource in picture.info.get("photoshop", ())):
         parts.append("Photoshop's paths")
     for name, body in picture.applist:
@@ -42,9 +47,12 @@ def left_out(picture: Any, path: Path) -> tuple[str, ...]:
             known = (words for start, words in _NAMES.items() if body.startswith(start))
             parts.append(next(known, f"a maker's {name} segment"))
     with path.open("rb") as file:
-        file.seek(-len(_SAMSUNG_END), 2)
-        if file.read() == _SAMSUNG_END:
-            parts.append("Samsung's appended data")
+        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        tail = file.read().rstrip(_PADDING)
+    if tail.endswith(_SAMSUNG_END):
+        parts.append("Samsung's appended data")
+    elif tail and not (tail.endswith(_END) or end_is_explained):
+        parts.append(APPENDED)
     return tuple(dict.fromkeys(parts))
 
 

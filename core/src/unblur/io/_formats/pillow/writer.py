@@ -14,8 +14,9 @@ from unblur.io._output import Output
 _SETTINGS: dict[Format, dict[str, Any]] = {
     JPEG: {"quality": 95, "subsampling": "4:4:4"},  # Halving the colour would blur it again.
     WEBP: {"lossless": True, "exact": True, "method": 1},  # Higher methods take ten times as long.
-    BMP: {},
+    BMP: {"dpi": (0, 0)},  # Unknown, where Pillow would make up 96.
 }
+_MOST_DPI: dict[Format, int] = {JPEG: 2**16 - 1, BMP: 2**25}  # What fits the header's field.
 _JPEG_XMP_BYTES = 65504  # A segment, less the name of XMP's namespace.
 
 
@@ -30,6 +31,9 @@ def write_image(path: Path, output: Output) -> None:
     settings = {
         key: output.metadata[key] for key in ("icc_profile", "exif", "xmp", "dpi") if key in output.metadata
     }
+    if not all(1 <= dots <= _MOST_DPI.get(kind, 0) for dots in settings.get("dpi", ())):
+        del settings["dpi"]
+        output.dropped.add("dpi")
     if kind is WEBP and output.length("S") < 3 and settings.pop("icc_profile", None):
         output.notes.append("WebP stores grey as colour, so the grey colour profile was left out.")
     if output.record:
@@ -51,7 +55,7 @@ def write_image(path: Path, output: Output) -> None:
             output.dropped.add("xmp")
     # Through a Python file, which raises on a short write. Pillow's own writing to a descriptor does not.
     with path.open("wb") as file:
-        PIL.Image.fromarray(pixels).save(_WithoutDescriptor(file), kind.name, **settings, **_SETTINGS[kind])  # type: ignore[arg-type]
+        PIL.Image.fromarray(pixels).save(_WithoutDescriptor(file), kind.name, **_SETTINGS[kind] | settings)  # type: ignore[arg-type]
 
 
 class _WithoutDescriptor:

@@ -17,7 +17,7 @@ class Png(WritableFormat):
     signature = rb"\x89PNG\r\n\x1a\n"
     loggers = ("imagecodecs",)
     own_metadata = MappingProxyType({"png_chunks": "the PNG's text and colour chunks"})
-    holds = (*PHOTO_METADATA, "png_chunks")
+    holds = (*PHOTO_METADATA, "png_chunks", "dpi")
     types = ("uint8", "uint16")
     holds_floats = False
     compressed = True

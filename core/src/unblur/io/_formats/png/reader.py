@@ -13,13 +13,23 @@ import numpy as np
 
 from unblur._image import Image
 from unblur.io import _record, _xmp
-from unblur.io._appearance import BROKEN_EXIF, is_grey, take_orientation, turns, upright
+from unblur.io._appearance import (
+    APPENDED,
+    BROKEN_EXIF,
+    PIXEL_ASPECT,
+    is_grey,
+    take_orientation,
+    turns,
+    upright,
+    upright_dpi,
+)
 from unblur.io._source import Source
 
 _SIGNATURE_BYTES = 8
 _SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # For each colour type; 3 is a palette.
 _DEFLATE_RATIO = 1032  # The most that deflate can shrink anything.
 _LARGEST_PROFILE = 2**24
+_TAIL_BYTES = 4096  # Enough to tell appended data from padding.
 INCHES_PER_METRE = 1 / 0.0254
 RECORD_PREFIX = _record.KEY.encode() + b"\0"
 # Colour space and text stay true of a restored picture.
@@ -61,7 +71,7 @@ def open_image(path: Path) -> Iterator[Source]:
         described=Image(
             data=None,
             axes=axes,
-            metadata=_metadata(chunks, exif),
+            metadata=_metadata(chunks, exif, orientation),
             record=_record.from_stored(next(records, None)),
         ),
         load=load,
@@ -72,7 +82,10 @@ def open_image(path: Path) -> Iterator[Source]:
 
 
 def _read_chunks(path: Path) -> tuple[Chunks, int]:
-    """All chunks but the pixels, and the length of those: 0 if the file ends among them."""
+    """All chunks but the pixels, and the length of those: 0 if the file ends among them.
+
+    The body of IEND is the start of whatever follows it.
+    """
     chunks: Chunks = []
     packed_bytes, size = 0, path.stat().st_size
     with path.open("rb") as file:
@@ -82,6 +95,8 @@ def _read_chunks(path: Path) -> tuple[Chunks, int]:
             if file.tell() + length > size:
                 return chunks, 0 if name == b"IDAT" else packed_bytes
             if name == b"IEND":
+                file.seek(length + 4, os.SEEK_CUR)
+                chunks.append((name, file.read(_TAIL_BYTES).strip(b"\0\r\n")))
                 break
             if name == b"IDAT":
                 packed_bytes += length
@@ -92,7 +107,7 @@ def _read_chunks(path: Path) -> tuple[Chunks, int]:
     return chunks, packed_bytes
 
 
-def _metadata(chunks: Chunks, exif: bytes | None) -> dict[str, Any]:
+def _metadata(chunks: Chunks, exif: bytes | None, orientation: int) -> dict[str, Any]:
     kept = [
         chunk for chunk in chunks if chunk[0] in _CARRIED_OVER and not chunk[1].startswith(_NOT_CARRIED_OVER)
     ]
@@ -103,7 +118,8 @@ def _metadata(chunks: Chunks, exif: bytes | None) -> dict[str, Any]:
                 packed = body.partition(b"\0")[2][1:]
                 metadata["icc_profile"] = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
             elif name == b"pHYs" and body.endswith(b"\1"):
-                metadata["dpi"] = tuple(dots / INCHES_PER_METRE for dots in struct.unpack_from(">II", body))
+                dpi = [dots / INCHES_PER_METRE for dots in struct.unpack_from(">II", body)]
+                metadata["dpi"] = upright_dpi(dpi, orientation)
             elif name == b"iTXt" and body.startswith(XMP_PREFIX):
                 is_packed, text = (
                     body[len(XMP_PREFIX) :][:1] == b"\1",
@@ -120,6 +136,10 @@ def _left_out(chunks: Chunks) -> tuple[str, ...]:
     for name, body in chunks:
         if name == b"acTL" and (frames := int.from_bytes(body[:4])) > 1:
             parts.append(f"{frames - 1} more frame(s)")
+        elif name == b"IEND":
+            parts += [APPENDED] * bool(body)
+        elif name == b"pHYs" and body.endswith(b"\0") and body[:4] != body[4:8]:
+            parts.append(PIXEL_ASPECT)
         elif body.startswith(_RAW_PROFILE) or (body.startswith(XMP_PREFIX) and name != b"iTXt"):
             keyword = body.partition(b"\0")[0].decode("latin-1")
             parts.append(f"the text {keyword!r}")

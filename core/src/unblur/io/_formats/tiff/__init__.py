@@ -22,10 +22,11 @@ class Tiff(WritableFormat):
             "tiff_tags": "the TIFF's text tags",
             "caption": "the caption",
             "imagej_details": "ImageJ's labels, times and look-up tables",
-            "ome_details": "OME's dates, times and stage positions",
+            "ome_details": "OME's name, description, dates, times and stage positions",
+            "ome_settings": "OME's settings of the channels and the objective",
         }
     )
-    holds = (*SCIENCE_METADATA, *PHOTO_METADATA, "iptc", "no_data", *own_metadata)
+    holds = (*SCIENCE_METADATA, *PHOTO_METADATA, "iptc", "dpi", "no_data", *own_metadata)
     types: tuple[str, ...] = NUMERIC_TYPES
     piecewise = True
 

@@ -30,15 +30,9 @@ def describe(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, axes: str
     metadata: dict[str, Any] = {"pixel_sizes": own.get("micrometres", {})}
     unit = _MICROMETRES_PER_UNIT.get(page.resolutionunit)  # type: ignore[call-overload]
     across, down = resolution(page)
-    if unit and across and down and not metadata["pixel_sizes"]:
-        dpi = tuple(dots * _MICROMETRES_PER_UNIT[RESUNIT.INCH] / unit for dots in (across, down))
-        if min(dpi) > (_FINEST_SCAN_DPI if page.resolutionunit == RESUNIT.INCH else _FINEST_PRINT_DPI):
-            metadata["pixel_sizes"] = {
-                "Y": micrometres(unit / down, "um"),
-                "X": micrometres(unit / across, "um"),
-            }
-        else:
-            metadata["dpi"] = dpi
+    finest = _FINEST_SCAN_DPI if page.resolutionunit == RESUNIT.INCH else _FINEST_PRINT_DPI
+    if unit and across and down and not metadata["pixel_sizes"] and min(dpi(page)) > finest:
+        metadata["pixel_sizes"] = {"Y": micrometres(unit / down, "um"), "X": micrometres(unit / across, "um")}
     metadata["caption"] = _caption(series)
     return Image(
         data=None,
@@ -72,13 +66,19 @@ def resolution(page: tifffile.TiffPage) -> list[float | None]:
     ]
 
 
+def dpi(page: tifffile.TiffPage) -> list[float]:
+    """Across and down; empty if the resolution has no unit."""
+    unit = _MICROMETRES_PER_UNIT.get(page.resolutionunit)  # type: ignore[call-overload]
+    return [dots * _MICROMETRES_PER_UNIT[RESUNIT.INCH] / unit for dots in resolution(page) if dots and unit]
+
+
 def resolution_settings(output: Output) -> dict[str, Any]:
     """The standard tags, for readers that know nothing else."""
     if "X" in output.sizes and "Y" in output.sizes:
         per_centimetre = [_MICROMETRES_PER_UNIT[RESUNIT.CENTIMETER] / output.sizes[axis] for axis in "XY"]
         if all(2**-31 < dots < 2**31 for dots in per_centimetre):  # The tags are ratios of 32-bit integers.
             return {"resolution": per_centimetre, "resolutionunit": RESUNIT.CENTIMETER}
-    if "dpi" in output.metadata:
+    if "dpi" in output.metadata and all(2**-31 < dots < 2**31 for dots in output.metadata["dpi"]):
         return {"resolution": output.metadata["dpi"], "resolutionunit": RESUNIT.INCH}
     return {}
 

@@ -15,7 +15,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _ome
-from unblur.io._appearance import cmyk_to_rgb, is_grey, turns, upright
+from unblur.io._appearance import cmyk_to_rgb, is_grey, turns, upright, upright_dpi
 from unblur.io._failures import complaints
 from unblur.io._formats.tiff import contents, imagej, instruments, plain, tags
 from unblur.io._formats.tiff.pieces import is_cut_short, lazy_series
@@ -220,6 +220,7 @@ def _describe(
     metadata = {
         **described.metadata,
         "pixel_sizes": sizes,
+        "dpi": "X" not in sizes and upright_dpi(plain.dpi(page), orientation),
         "icc_profile": page.photometric != PHOTOMETRIC.SEPARATED and page.iccprofile,
         "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
         "tiff_bands": has_bands and (int(page.photometric), tuple(map(int, page.extrasamples))),
@@ -245,7 +246,9 @@ def _left_out(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, describe
     levels = contents.lower_resolutions(series)
     parts = [f"{levels} lower resolution(s)"] if levels else []
     if "ome" in described.metadata:
-        parts += _ome.left_out(tiff.ome_metadata or "")
+        parts += _ome.left_out(
+            tiff.ome_metadata or "", tiff.series.index(series) if series.kind == "ome" else 0
+        )
     elif series.kind == "imagej":
         parts += imagej.left_out(tiff.imagej_metadata or {})
     else:

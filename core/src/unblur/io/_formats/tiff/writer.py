@@ -15,7 +15,7 @@ from unblur.io._pieces import store_pieces, write_box
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27  # Its offsets have 32 bits, and the tags need room too.
 _STRIP_BYTES = 2**20  # Other programs read a strip at a time.
-_DETAILS = {"imagej": "imagej_details", "OME": "ome_details"}
+_DETAILS = {"imagej_details": "imagej", "ome_details": "OME", "ome_settings": "OME"}
 
 
 def write_image(path: Path, output: Output) -> None:
@@ -44,7 +44,9 @@ def write_image(path: Path, output: Output) -> None:
             settings["description"] = caption.encode()
         else:
             output.notes.append("This TIFF file does not keep the caption.")
-    output.dropped.update(key for name, key in _DETAILS.items() if name != flavour)
+    output.dropped.update(key for key, name in _DETAILS.items() if name != flavour)
+    if settings.get("resolutionunit") != tifffile.RESUNIT.INCH:  # The tags serve the pixel size, or ImageJ.
+        output.dropped.add("dpi")
     with tifffile.TiffWriter(path, byteorder="<", bigtiff=big, imagej=flavour == "imagej", ome=False) as tiff:
         placed = tiff.write(
             None if output.lazy else output.data,

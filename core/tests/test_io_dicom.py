@@ -242,3 +242,47 @@ def test_slices_with_a_gap_are_no_volume(cli):
     disc([0, 2, 6])
     run = cli("restore", "disc", "--volume", *QUICK)
     assert (run.code, "evenly spaced" in run.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "syntax",
+    [
+        uid.ImplicitVRLittleEndian,
+        uid.ExplicitVRLittleEndian,
+        uid.DeflatedExplicitVRLittleEndian,
+        uid.RLELossless,
+    ],
+)
+def test_elements_after_the_pixels_are_kept(cli, syntax):
+    dataset = scan()
+    if syntax.is_compressed:
+        dataset.compress(syntax)
+    dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.private_block(0x7FE1, "maker", create=True).add_new(1, "OB", b"coil")
+    dataset.DataSetTrailingPadding = bytes(8)
+    assert io.write("b.dcm", io.read(save(dataset, "a.dcm"))) == []
+    assert pydicom.dcmread("b.dcm").private_block(0x7FE1, "maker")[1].value == b"coil"
+    np.testing.assert_array_equal(physical("b.dcm"), STORED)
+
+
+def test_what_follows_the_pixels_and_is_not_kept_is_named(cli):
+    dataset = scan(DigitalSignaturesSequence=[pydicom.Dataset()])
+    dataset.private_block(0x7FE1, "maker", create=True).add_new(1, "OB", bytes(2**21))
+    path = save(dataset, Path("a.dcm"))
+    path.write_bytes(path.read_bytes() + b"junk")
+    notes = " ".join(io.write("b.dcm", io.read(path)))
+    assert all(words in notes for words in ("signatures", "(7FE1,1001)", "after the picture's end"))
+
+
+@pytest.mark.parametrize("kind", ["BINARY", "FRACTIONAL"])
+def test_a_segmentation_becomes_a_tiff_and_never_a_dicom_file(cli, kind):
+    mask = (STORED > 2000).astype(np.uint8)
+    dataset = scan(mask, SOPClassUID=uid.SegmentationStorage, SegmentationType=kind)
+    if kind == "BINARY":
+        dataset.update({"BitsAllocated": 1, "BitsStored": 1, "HighBit": 0})
+        dataset.PixelData = pydicom.pixels.pack_bits(mask)
+    np.testing.assert_array_equal(io.read(save(dataset, "a.dcm")).data, mask)
+    run = cli("restore", "a.dcm", "-o", "b.dcm", *QUICK)
+    assert (run.code, "segmentation" in run.err, Path("b.dcm").exists()) == (2, True, False)
+    assert cli("restore", "a.dcm", *QUICK).code == 0
+    assert io.read("a_unblurred.tif").data.shape == mask.shape

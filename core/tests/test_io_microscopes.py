@@ -215,3 +215,9 @@ def test_a_file_cut_short_or_an_absent_library_is_told(tmp_path, monkeypatch, na
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(UnblurError, match=r'pip install "\.\[microscopes\]"'):
         io.read(tmp_path / name)
+
+
+def test_an_mrc_file_whose_width_spells_a_dicom_tag_is_read(tmp_path):
+    volume = np.arange(3 * 8 * 8, dtype=np.float32).reshape(3, 8, 8)
+    pytest.importorskip("mrcfile").write(tmp_path / "a.mrc", volume)
+    np.testing.assert_array_equal(io.read(tmp_path / "a.mrc").data, volume)

@@ -15,8 +15,8 @@ class Dicom(WritableFormat):
     name = "DICOM"
     holds_measurements = True
     suffixes = (".dcm", ".dicom")
-    # Old files have no preamble, and start with a tag.
-    signature = rb".{128}DICM|[\x02\x08]\0[\0-\x18]\0"
+    # Old files have no preamble, and start with a tag. A group's first element, its length, has four bytes.
+    signature = rb".{128}DICM|[\x02\x08]\0(?:\0\0(?:UL|\x04\0\0\0)|[\x01-\x18]\0)"
     needs, extra = ("pydicom",), "formats"
     loggers = ("pydicom", "pydicom.pixels.decoders.base", "pydicom.pixels.utils")
     own_metadata = MappingProxyType({"dicom": "the DICOM header"})
@@ -34,8 +34,9 @@ class Dicom(WritableFormat):
         return stored_axes(axes, shape)
 
     def check_image(self, axes: str, shape: tuple[int, ...], metadata: Mapping[str, Any]) -> None:
-        from unblur.io._formats.dicom.writer import check_frames
+        from unblur.io._formats.dicom.writer import check_class, check_frames
 
+        check_class(metadata)
         check_frames(axes, shape, metadata)
 
     def write(self, path: Path, output: Output) -> None:

@@ -13,6 +13,11 @@ _MAY_BE_EMPTY = (
 _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 
 
+def is_mask(header: Dataset) -> bool:
+    """Whether its class allows only bits, labels or bounded fractions, which restored values are not."""
+    return header.get("BitsAllocated") == 1 or "SegmentationType" in header
+
+
 def complete_capture(dataset: Dataset) -> None:
     """Give a secondary capture, whose pixels are set, all that its class requires."""
     for keyword in _MAY_BE_EMPTY:

@@ -15,8 +15,9 @@ from pydicom.pixels.utils import get_expected_length
 from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _record
-from unblur.io._formats.dicom import codecs
+from unblur.io._formats.dicom import codecs, conformance
 from unblur.io._formats.dicom.frames import about_frame, grid_of, position
+from unblur.io._formats.dicom.header import read_header
 from unblur.io._lengths import known, micrometres, spacing_of
 from unblur.io._source import Source
 
@@ -27,7 +28,7 @@ _PALETTE = "PALETTE COLOR"
 
 @contextmanager
 def open_image(path: Path) -> Iterator[Source]:
-    header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+    header, left_out = read_header(path)
     if not (header.get("Rows") and header.get("Columns")):
         raise UnblurError("this DICOM file holds no image, or is cut short. Name a file with pixel data.")
     syntax = _transfer_syntax(header)
@@ -76,6 +77,8 @@ def open_image(path: Path) -> Iterator[Source]:
         load=load,
         cut_short=plain and get_expected_length(header) > path.stat().st_size,
         copies=3 + bool(padding or order),
+        suffix=".tif" if conformance.is_mask(header) else None,
+        left_out=left_out,
     )
 
 

@@ -45,6 +45,14 @@ def stored_axes(axes: str, shape: tuple[int, ...]) -> str:
     return stored
 
 
+def check_class(metadata: Mapping[str, Any]) -> None:
+    if "dicom" in metadata and conformance.is_mask(metadata["dicom"]):
+        raise UnblurError(
+            "the input is a DICOM segmentation or 1-bit image, whose class cannot hold grey values. "
+            "Write a .tif."
+        )
+
+
 def check_frames(axes: str, shape: tuple[int, ...], metadata: Mapping[str, Any]) -> None:
     """Times of slices need the header of a file that says which frame is which."""
     lengths = [length for axis, length in zip(axes, shape, strict=True) if length > 1 and axis not in "YXS"]
@@ -95,6 +103,8 @@ def _derived(source: Dataset, output: Output) -> Dataset:
             continue
         if not any(part in element.keyword for part in _STALE):
             dataset.add(element)
+    if "DigitalSignaturesSequence" in source:
+        output.notes.append("The DICOM digital signatures were left out, as they are of the input.")
     dataset.setdefault("SOPClassUID", uid.SecondaryCaptureImageStorage)
     conformance.mark_as_derived(dataset, source)
     dataset.DerivationDescription = "Written by unblur"

@@ -70,8 +70,11 @@ def assert_as_in_python(widget, layer, expected):
 @pytest.fixture
 def bare(napari, display):
     """The widget on a viewer with no canvas, which is several times quicker for the many kinds of array."""
+    from napari.qt import get_qapp
+
     from napari_unblur._deconvolve_widget import DeconvolveWidget
 
+    get_qapp()  # Qt aborts without one, and no viewer may have made it yet.
     widget = DeconvolveWidget(napari.components.ViewerModel())
     yield widget
     widget.deleteLater()
@@ -323,3 +326,26 @@ def test_no_data_is_missing_in_the_layer(napari, tmp_path):
     unblur.io.write(tmp_path / "a.tif", unblur.io.Image(data=pixels, axes="YX", no_data=-99))
     (layer,), _ = read_layers([tmp_path / "a.tif"])
     np.testing.assert_array_equal(layer.data, [[np.nan, 5], [6, 7]])
+
+
+@pytest.mark.parametrize("samples", [3, 4])
+def test_no_data_is_missing_in_colours_but_not_in_alpha(napari, tmp_path, samples):
+    from napari_unblur._files import read_layers
+
+    pixels = np.full((4, 5, samples), 200, np.uint8)
+    pixels[0, 0] = 0
+    unblur.io.write(tmp_path / "a.tif", unblur.io.Image(data=pixels, axes="YXS", no_data=0))
+    (layer,), _ = read_layers([tmp_path / "a.tif"])
+    np.testing.assert_array_equal(layer.data[0, 0], [np.nan, np.nan, np.nan, 0][:samples])
+    assert (layer.data[1:] == 200).all()
+    assert layer.rgb
+    assert layer.contrast_limits[1] >= 200
+
+
+def test_a_bayer_mosaic_is_refused_by_name(napari, tmp_path):
+    from napari_unblur._files import read_layers
+
+    fits = pytest.importorskip("astropy.io.fits")
+    fits.writeto(tmp_path / "a.fits", np.ones((8, 8), np.uint8), fits.Header({"BAYERPAT": "GRBG"}))
+    layers, (failure,) = read_layers([tmp_path / "a.fits"])
+    assert (layers, "a.fits" in failure, "GRBG mosaic" in failure) == ([], True, True)

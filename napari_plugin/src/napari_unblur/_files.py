@@ -27,7 +27,7 @@ def read_layers(paths: Iterable[PathName]) -> tuple[list[Image], list[str]]:
     layers, failures = [], []
     for path in paths:
         try:
-            layers.append(_file_layer(_read(path), path))
+            layers.append(_image_layer(path))
         except unblur.UnblurError as error:
             failures.append(str(error))
     return layers, failures
@@ -35,7 +35,7 @@ def read_layers(paths: Iterable[PathName]) -> tuple[list[Image], list[str]]:
 
 def read_psf_layer(path: PathName) -> Image:
     psf = unblur.io.read_psf(path)
-    layer = _file_layer(psf, path)
+    layer = _file_layer(psf, psf.data, path)
     layer.colormap = "inferno"
     layer.metadata |= {ROLE: "psf", "spacing": psf.spacing}
     return layer
@@ -55,9 +55,12 @@ def write_result(path: PathName, call: Call, result: unblur.Result) -> list[str]
         image = replace(image, channel_names=None)
     dtype = np.dtype((call.pixels[0] if described.no_data is None else described).data.dtype)
     # The file dialog has asked before it gives the name of a file that exists.
-    return unblur.io.write(
+    notes = unblur.io.write(
         path, image, dtype=None if dtype.kind == "f" else dtype, record=result.record, overwrite=True
     )
+    if any(_FILE in frame.metadata and frame.metadata[_FILE].metadata for frame in call.layers[1:]):
+        notes.append("Only the first frame's metadata is used.")
+    return notes
 
 
 def placed_by(spacing: Any, axes: str) -> dict[str, Any]:
@@ -83,11 +86,18 @@ def _read(path: PathName) -> unblur.io.Image:
     return unblur.io.read(path)
 
 
-def _file_layer(image: unblur.io.Image, path: PathName) -> Image:
-    data, axes = image.data, image.axes
+def _image_layer(path: PathName) -> Image:
+    image = _read(path)
+    try:
+        pixels = unblur.io.measured(image)  # unblur gets only the pixels, so they must tell.
+    except unblur.UnblurError as error:
+        raise unblur.UnblurError(f"{path}: {error}") from None
+    return _file_layer(image, pixels, path)
+
+
+def _file_layer(image: unblur.io.Image, data: Any, path: PathName) -> Image:
+    axes = image.axes
     rgb = is_rgb(data.shape, axes)
-    if image.no_data is not None and "S" not in axes:  # unblur gets only the pixels, so they must tell.
-        data = np.where(data == image.no_data, np.float32(np.nan), data)
     if axes.endswith("S") and not rgb:  # Grey with alpha: napari shows the last two axes.
         data, axes = np.moveaxis(data, -1, 0), "S" + axes[:-1]
     longest = max(data.shape[axes.index(axis)] for axis in "YX")

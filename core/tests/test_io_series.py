@@ -202,3 +202,22 @@ def test_a_plugins_options_win_over_the_flags_for_series_and_volumes(cli, instal
         assert json.loads(run.out)["details"] == {"taylor": {"series": 7, "volume": 0.5}}
     ome_tiff("a.ome.tif")
     assert json.loads(cli("restore", "a.ome.tif", "--series", 1, "--json", *QUICK).out)["series"] == 1
+
+
+def test_compare_takes_the_chosen_series_and_never_replaces_its_input(cli, monkeypatch):
+    seen = []
+
+    def no_trials(image, reference, **_):
+        seen.append((image.data.max(), reference.max()))
+        return ()
+
+    monkeypatch.setattr("unblur._pipeline.comparison.compare", no_trials)
+    monkeypatch.setattr("unblur._cli.pictures.draw_comparison", lambda *_: None)
+    ome_tiff("a.ome.tif")
+    io.write("sharp.png", flat(7))
+    assert "--series chooses" in cli("compare", "a.ome.tif", "--reference", "sharp.png").out
+    cli("compare", "a.ome.tif", "--series", "2", "--reference", "sharp.png")
+    cli("compare", "a.ome.tif", "--series", "well 200", "--reference", "a.ome.tif")
+    assert seen == [(100, 7), (300, 7), (200, 200)]
+    assert "one series at a time" in cli("compare", "a.ome.tif", "--series", "all").err
+    assert "would destroy" in cli("compare", "a.ome.tif", "-o", "a.ome.tif", "--overwrite").err

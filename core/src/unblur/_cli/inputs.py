@@ -55,9 +55,15 @@ def gather(names: Sequence[str], *, frames: bool, series: str | None, volume: bo
     return Inputs(groups, len(groups) > 1 or (not frames and (len(names) > 1 or files != list(names))), notes)
 
 
+def one_series(typed: str | None) -> int | str | None:
+    if typed == _ALL:
+        raise UnblurError("This command takes one series at a time: give --series its number or name.")
+    return int(typed) if typed and typed.isdecimal() else typed
+
+
 def _for_each_series(names: tuple[str, ...], series: str | None) -> list[Group]:
     if series != _ALL:
-        return [Group(names, int(series) if series and series.isdecimal() else series)]
+        return [Group(names, one_series(series))]
     try:
         count = len(peek(names[0]).series)
     except UnblurError:  # The job reports an unreadable file, so that the rest of a batch goes on.

@@ -22,7 +22,7 @@ PUBLIC = {
     "unblur.numerics.regions": "busiest_regions",
     "unblur.numerics.threads": "CORES",
     "unblur.numerics.tiles": "Tile Tiling fit split",
-    "unblur.progress": "Work drain relay within",
+    "unblur.progress": "Work drain relay together within",
     "unblur.psf_models": "disc gaussian motion shake",
     "unblur.samples": "NAMES load",
     "unblur.testing": "CHECKS check_method",

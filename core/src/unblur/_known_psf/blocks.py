@@ -1,16 +1,14 @@
 """Restoring an image in overlapping blocks on threads: time and memory stay linear in its size."""
 
+import itertools
 import math
-import threading
-from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from unblur._interface import Step
 from unblur.numerics import tiles
 from unblur.numerics.threads import CORES
-from unblur.progress import Work, drain
+from unblur.progress import Work, _on_threads, relay
 
 T = TypeVar("T")
 
@@ -22,7 +20,6 @@ _MARGIN_WIDTHS, _EXTRA_MARGIN = 1.5, 32
 _MARGINS_A_BLOCK = 6
 # Each thread holds a block's working arrays, so their number bounds the memory.
 THREADS = min(CORES, 8)
-_SECONDS_A_STEP = 0.1
 
 
 def split(shape: Sequence[int], psf_shape: Sequence[int]) -> tiles.Tiling:
@@ -42,33 +39,9 @@ def run(
 
     `collect` gets each job's number and value, in order, so that sums do not depend on which ends first.
     """
-    done = [0.0] * len(jobs)
-    stopped, lock = threading.Event(), threading.Lock()
-    uncollected = deque(range(len(jobs)))
-    values: dict[int, T] = {}
+    return _on_threads([_counted(job, iterations) for job in jobs], collect, THREADS)
 
-    def work(index: int) -> None:
-        def count(_: None) -> None:
-            if stopped.is_set():
-                raise CancelledError
-            done[index] = min(done[index] + 1 / iterations, 1)
 
-        values[index] = drain(jobs[index], count)
-        done[index] = 1
-        with lock:
-            while uncollected and uncollected[0] in values:
-                first = uncollected.popleft()
-                collect(first, values.pop(first))
-
-    pool = ThreadPoolExecutor(THREADS)
-    try:
-        pending = {pool.submit(work, index) for index in range(len(jobs))}
-        while pending:
-            finished, pending = wait(pending, _SECONDS_A_STEP, FIRST_EXCEPTION)
-            for future in finished:
-                future.result()
-            yield Step(done=sum(done) / len(jobs))
-    finally:
-        stopped.set()
-        # An iteration on a large stack takes seconds, so a cancelled one ends by itself.
-        pool.shutdown(wait=False, cancel_futures=True)
+def _counted(job: Generator[None, None, T], iterations: int) -> Work[T]:
+    count = itertools.count(1)
+    return relay(job, lambda _: Step(done=next(count) / iterations))

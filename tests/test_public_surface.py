@@ -8,7 +8,8 @@ import unblur
 PUBLIC = {
     "unblur": "Blur Deconvolver Estimate Example Observation Options Result Step Steps Takes UnblurError "
     "__version__ deconvolve estimate_psf hookimpl methods",
-    "unblur.frontend": "OptionField Trial compare obstacle option_fields plugin_problems steps",
+    "unblur.frontend": "CONFIDENCE_MEANING OptionField Trial compare confidence_text obstacle "
+    "option_fields plugin_problems steps",
     "unblur.io": "Image measured read read_psf write",
     "unblur.metrics": "bsnr isnr psnr ssim",
     "unblur.numerics": "Array Mask",

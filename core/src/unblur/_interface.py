@@ -131,6 +131,9 @@ class Estimate(HasBlur):
     A ``psf_error`` among them becomes the blur's error."""
     learned: bool = False
     """Whether a learned prior made `image`."""
+    confidence: float | None = None
+    """The share of the blur's squared error that the method expects the restoration to remove, from 0 to 1:
+    0 if the image is returned unchanged, 0.5 for a gain of 3 dB, 0.9 for 10 dB. `None` does not say."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What was found. An entry named like an option is the value chosen for it; tiles share those."""
     notes: Sequence[str] = ()

@@ -4,6 +4,17 @@ from unblur._options import OptionField, option_fields
 from unblur._pipeline.calls import steps
 from unblur._pipeline.choice import obstacle
 from unblur._pipeline.comparison import Trial, compare
+from unblur._pipeline.confidence import CONFIDENCE_MEANING, confidence_text
 from unblur._registry import plugin_problems
 
-__all__ = ["OptionField", "Trial", "compare", "obstacle", "option_fields", "plugin_problems", "steps"]
+__all__ = [
+    "CONFIDENCE_MEANING",
+    "OptionField",
+    "Trial",
+    "compare",
+    "confidence_text",
+    "obstacle",
+    "option_fields",
+    "plugin_problems",
+    "steps",
+]

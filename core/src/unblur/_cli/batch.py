@@ -13,6 +13,7 @@ import numpy as np
 from unblur._cli.job import Job, Settings, run_job
 from unblur._cli.terminal import complain, progress_bar, say
 from unblur._errors import cause_of
+from unblur._pipeline.confidence import confidence_text
 from unblur.numerics.threads import CORES
 
 # Larger arrays, such as a PSF, are printed as their shape.
@@ -81,7 +82,9 @@ def _tell(facts: Mapping[str, Any], as_json: bool) -> None:
     source += f" (series {facts['series']})" if "series" in facts else ""
     psf = f", PSF {'x'.join(map(str, facts['psf_shape']))}" if facts["psf_shape"] else ""
     learned = ", learned prior" if facts["learned"] else ""
-    say(f"{source} -> {facts['output']} ({facts['method']}{psf}{learned}, {facts['seconds']:.1f} s)")
+    confidence = "" if facts["confidence"] is None else f", confidence {confidence_text(facts['confidence'])}"
+    found = f"{facts['method']}{psf}{learned}{confidence}"
+    say(f"{source} -> {facts['output']} ({found}, {facts['seconds']:.1f} s)")
     for note in facts["notes"]:
         say(f"  Note: {note}")
 

@@ -14,6 +14,7 @@ from unblur._cli.paths import stem_of
 from unblur._cli.terminal import progress_bar, say
 from unblur._errors import UnblurError
 from unblur._pipeline import comparison
+from unblur._pipeline.confidence import confidence_text
 from unblur._pipeline.request import make_request
 from unblur.io._checks import check_writable, peek
 
@@ -57,6 +58,8 @@ def compare(
             if isinstance(event, comparison.Trial):
                 trials.append(event)
                 score = "" if event.psnr is None else f"  {event.psnr:.2f} dB"
+                if confidence := confidence_text(event.result.confidence if event.result else None):
+                    score += f"  confidence {confidence}"
                 say(f"{event.method:18} {event.seconds:5.1f} s{score}  {event.error or ''}".rstrip())
                 for note in event.result.notes if event.result else ():
                     say(f"  Note: {note}")

@@ -117,6 +117,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         "psf_shape": None if result.psf is None else result.psf.shape,
         "tone": result.blur and result.blur.tone,
         "learned": result.learned,
+        "confidence": result.confidence,
         "options": result.options,
         "details": result.details,
         "notes": notes,

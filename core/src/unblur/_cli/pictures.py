@@ -13,6 +13,7 @@ from matplotlib.patches import Rectangle
 
 from unblur import io
 from unblur._pipeline.comparison import Trial
+from unblur._pipeline.confidence import CONFIDENCE_MEANING, confidence_text
 from unblur._pipeline.layout import Layout
 from unblur._pipeline.result import Result
 from unblur._pipeline.source import Source
@@ -28,6 +29,8 @@ _LAZY_SIDES = {2: 1024, 3: 192}
 # Black and white are set so that this percentage of the pixels lies beyond each.
 _CLIPPED_PERCENT = 0.1
 _SHEET_COLUMNS = 3
+# The room for a line of small text, which would otherwise push the titles off the top.
+_CAPTION_INCHES = 0.3
 # In a smaller window than this, a single tap would fill its panel.
 _LEAST_PSF_SIDE = 9
 
@@ -43,7 +46,7 @@ def draw_report(path: str, source: Source, result: Result) -> None:
     panels = figure.subplot_mosaic("ABP;CDN", width_ratios=(2, 2, 1))
     view = ", brightest along Z" if is_stack else ""
     _draw(panels["A"], pictures[0], limits[0], f"Before{view}")
-    _draw(panels["B"], pictures[1], limits[1], f"After ({result.method}){view}")
+    _draw(panels["B"], pictures[1], limits[1], f"After ({result.method}){view}{_confidence(result)}")
     if is_stack:
         row = np.unravel_index(np.nan_to_num(before[0]).max(axis=0).argmax(), before.shape[2:])[0]
         sections = [_shown(planes[:, :, row]) for planes in (before, after)]
@@ -59,6 +62,7 @@ def draw_report(path: str, source: Source, result: Result) -> None:
             panels[whole].add_patch(Rectangle(corner, shape[1], shape[0], fill=False, edgecolor="orange"))
     _draw_psf(panels["P"], result, source.layout, titled=True)
     _write(panels["N"], "\n\n".join(textwrap.fill(note, 36) for note in result.notes[:3]))
+    _explain_confidence(figure, [result])
     _save(figure, path)
 
 
@@ -85,12 +89,24 @@ def draw_comparison(path: str, source: Source, trials: Sequence[Trial]) -> None:
             panel.set_title(title)
             _write(panel, textwrap.fill(trial.error or "", 60))
             continue
+        title += _confidence(trial.result)
         after = picture(Source(trial.result.image, source.layout.output))
         _draw(panel, after, _limits([before, after], apart="Z" in source.layout.axes)[1], title)
         _draw_psf(panel.inset_axes((0.78, 0.0, 0.22, 0.22), anchor="SE"), trial.result, source.layout)
         if trial.result.notes:
             _write(panel, textwrap.fill(trial.result.notes[0], 70), backgroundcolor=(1, 1, 1, 0.8))
+    _explain_confidence(figure, [trial.result for trial in trials if trial.result])
     _save(figure, path)
+
+
+def _confidence(result: Result) -> str:
+    return "" if result.confidence is None else f", confidence {confidence_text(result.confidence)}"
+
+
+def _explain_confidence(figure: Figure, results: Sequence[Result]) -> None:
+    if any(result.confidence is not None for result in results):
+        figure.set_figheight(figure.get_figheight() + _CAPTION_INCHES)
+        figure.supxlabel(CONFIDENCE_MEANING, fontsize=9)
 
 
 def _first_item(source: Source) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,16 @@ def _checked(method: Deconvolver, estimate: Any, observation: Observation) -> Es
         blur = replace(blur, psf=(psf / sums).astype(observation.planes.dtype), error=float(error))
         blur = replace(blur, tone=checked_tone(blur.tone))
     still_blurred = estimate.still_blurred and image is not None
+    estimate = replace(estimate, confidence=_checked_confidence(method, estimate.confidence))
     return replace(estimate, image=image, blur=blur, still_blurred=still_blurred, restorer_options=options)
+
+
+def _checked_confidence(method: Deconvolver, confidence: object) -> float | None:
+    if confidence is None:
+        return None
+    if isinstance(confidence, bool) or not (isinstance(confidence, Real) and 0 <= float(confidence) <= 1):
+        raise _broken(method, f"its confidence is {confidence!r}, not a number from 0 to 1 or None")
+    return float(confidence)
 
 
 def _broken(method: Deconvolver, fault: str) -> MethodError:

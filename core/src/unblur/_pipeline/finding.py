@@ -25,6 +25,7 @@ class Finding:
     details: dict[str, dict[str, Any]] = field(default_factory=dict)
     blur: Blur | None = None
     learned: bool = False
+    confidence: float | None = None
     estimate: Estimate | None = None
     """The selected candidate. `None` if it came with an image, which is made again rather than held."""
 

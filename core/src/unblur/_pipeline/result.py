@@ -39,6 +39,9 @@ class Result(HasBlur):
     notes: list[str]
     learned: bool = False
     """Whether a learned prior was used."""
+    confidence: float | Array | None = None
+    """The share of the blur's squared error that the method expects to have removed, from 0 to 1.
+    `None` if it does not say, or the PSF is known. With T or C, one for each item, or NaN for none."""
     estimates: Sequence[Estimate | None] = ()
     """For each item, what was selected before restoring; `None` where the method gave an image itself."""
     header: Image | None = None
@@ -47,7 +50,9 @@ class Result(HasBlur):
     @property
     def record(self) -> dict[str, Any]:
         """What a file keeps of the run."""
-        return {"method": self.method, "options": self.options} | ({"learned": True} if self.learned else {})
+        learned = {"learned": True} if self.learned else {}
+        confidence = {} if self.confidence is None else {"confidence": self.confidence}
+        return {"method": self.method, "options": self.options, **learned, **confidence}
 
     def __repr__(self) -> str:
         psf = None if self.psf is None else self.psf.shape
@@ -68,6 +73,7 @@ def assemble(request: Request, image: Any, findings: Sequence[Finding]) -> Resul
         details=details,
         notes=_labelled_notes(request, findings),
         learned=any(finding.learned for finding in findings),
+        confidence=_stacked_confidence(request, findings),
         estimates=[finding.estimate for finding in findings],
         header=request.source.header,
     )
@@ -124,6 +130,14 @@ def _stacked_blur(request: Request, findings: Sequence[Finding]) -> Blur | None:
         error=errors if errors.ndim else float(errors),
         tone=blurs[0].tone if all(blur.tone == blurs[0].tone for blur in blurs) else None,
     )
+
+
+def _stacked_confidence(request: Request, findings: Sequence[Finding]) -> float | Array | None:
+    if all(finding.confidence is None for finding in findings):
+        return None
+    each = [np.nan if finding.confidence is None else finding.confidence for finding in findings]
+    stacked = np.reshape(each, request.source.layout.item_shape)
+    return stacked if stacked.ndim else float(stacked)
 
 
 def _labelled_notes(request: Request, findings: Sequence[Finding]) -> list[str]:

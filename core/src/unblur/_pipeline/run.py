@@ -102,6 +102,7 @@ def _run_scene(
     if estimate.still_blurred and estimate.blur is None:
         estimate = yield from within(blur_after_merging(estimate, observation, finding), proposed, searched)
     finding.blur, finding.estimate = estimate.blur, estimate if estimate.image is None else None
+    finding.confidence = estimate.confidence
 
     # Restore.
     if restores and not scene.is_constant and needs_restoring(estimate, request):

@@ -44,6 +44,7 @@ class Probe(unblur.Deconvolver):
     summary = does_not_suit = reference = "For a test"
     suits = "Tests <and> nothing else"
     takes = unblur.Takes(dimensions=(2, 3), max_frames=None)
+    confidence = None
 
     def __init__(self):
         self.seen, self.hold, self.closed = [], threading.Event(), threading.Event()
@@ -64,7 +65,9 @@ class Probe(unblur.Deconvolver):
             raise RuntimeError("out of cheese")
         if options.mood == "refuse":
             raise unblur.UnblurError("It is too dark: add light.")
-        return unblur.Estimate(psf=psf, restorer="wiener", notes=["The probe was here."])
+        return unblur.Estimate(
+            psf=psf, restorer="wiener", confidence=self.confidence, notes=["The probe was here."]
+        )
 
 
 @unblur.hookimpl

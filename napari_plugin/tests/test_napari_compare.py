@@ -89,3 +89,17 @@ def test_a_comparison_can_be_cancelled(viewer, few_methods, probe, dock, wait, s
     wait(lambda: not probe.thread.is_alive())
     assert len(viewer.layers) == 1
     assert widget.run_button.isEnabled()
+
+
+def test_the_table_has_a_confidence_column_only_if_a_method_gives_one(
+    viewer, few_methods, probe, dock, press
+):
+    viewer.add_image(np.random.default_rng(0).random((40, 44)))
+    widget = dock("Compare")
+    press(widget)
+    assert widget.table.isColumnHidden(4)
+    probe.confidence = 0.0
+    press(widget)
+    assert not widget.table.isColumnHidden(4)
+    assert widget.table.item(0, 4).text() == "0%"
+    assert "squared error" in widget.table.horizontalHeaderItem(4).toolTip()

@@ -430,3 +430,16 @@ def test_a_layer_from_an_instruments_file_gets_no_learned_prior(
     widget.inputs.psf.chooser.value = "disc"
     press(widget)
     assert not viewer.layers[-1].metadata["learned"]
+
+
+def test_a_confidence_is_shown_and_explained_only_if_there_is_one(viewer, widget, probe, press):
+    viewer.add_image(GREY)
+    probe.confidence = 0.62
+    assert press(widget).metadata["confidence"] == 0.62
+    assert "Confidence: 62%." in said(widget)
+    assert "squared error" in widget.panel.messages.toolTip()
+    probe.confidence = None
+    widget.inputs.psf.size_field.setText("5")
+    assert press(widget).metadata["confidence"] is None
+    assert "Confidence" not in said(widget)
+    assert not widget.panel.messages.toolTip()

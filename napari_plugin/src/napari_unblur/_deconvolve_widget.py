@@ -18,6 +18,7 @@ from napari_unblur._dock import Dock
 from napari_unblur._geometry import in_view
 from napari_unblur._method_form import MethodForm
 from napari_unblur._samples import example_layers
+from unblur.frontend import CONFIDENCE_MEANING, confidence_text
 
 _STRENGTH_STEPS = 20
 # The slider must rest this long before the result follows it.
@@ -198,7 +199,10 @@ class DeconvolveWidget(Dock):
         stages = " and ".join(result.details) or result.method
         stages += ", with a learned prior," if result.learned else ""
         done = f"{'Restored' if call.window is None else 'Previewed'} by {stages} in {outcome.seconds:.1f} s."
-        self.panel.say(done, *call.notes, *outcome.notes, *result.notes)
+        meaning = ""
+        if result.confidence is not None:
+            done, meaning = f"{done} Confidence: {confidence_text(result.confidence)}.", CONFIDENCE_MEANING
+        self.panel.say(done, *call.notes, *outcome.notes, *result.notes, tooltip=meaning)
 
     def _forget(self, event: Any) -> None:
         """Hold on to no pixels whose layer is gone."""

@@ -53,6 +53,7 @@ def result_metadata(call: Call, result: unblur.Result) -> dict[str, Any]:
         "method": result.method,
         "options": result.options,
         "learned": result.learned,
+        "confidence": result.confidence,
         "details": result.details,
         "notes": result.notes,
     }

@@ -12,7 +12,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QProgressBar, QPushButton, QTextBrowser, QWidget
 
 import unblur
-from napari_unblur._controls import row, stack
+from napari_unblur._controls import row, stack, wrapped
 from napari_unblur._plots import Plots
 from napari_unblur._runner import Runner
 
@@ -73,9 +73,9 @@ class RunPanel(QWidget):
             self.say(reason)
             self._update()
 
-    def say(self, *sentences: str) -> None:
+    def say(self, *sentences: str, tooltip: str = "") -> None:
         self.error = None
-        self._write(sentences, "")
+        self._write(sentences, "", tooltip)
 
     def fail(self, *sentences: str) -> None:
         self.error = " ".join(sentences)
@@ -89,9 +89,10 @@ class RunPanel(QWidget):
         except Exception as error:
             self._show_failure(error)
 
-    def _write(self, sentences: Sequence[str], style: str) -> None:
+    def _write(self, sentences: Sequence[str], style: str, tooltip: str = "") -> None:
         lines = (f'<p style="margin: 0 0 3px 0; {style}">{html.escape(text)}</p>' for text in sentences)
         self.messages.setHtml("".join(lines))
+        self.messages.setToolTip(wrapped(tooltip))
         self.messages.setVisible(bool(sentences))
 
     def _fit_messages(self) -> None:

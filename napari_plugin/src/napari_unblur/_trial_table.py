@@ -1,4 +1,4 @@
-"""The table of a comparison: each method's PSF, time and score."""
+"""The table of a comparison: each method's PSF, time, score and confidence."""
 
 import numpy as np
 from qtpy.QtCore import Qt
@@ -7,9 +7,10 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableW
 
 from napari_unblur._controls import wrapped
 from napari_unblur._plots import psf_pixmap
-from unblur.frontend import Trial
+from unblur.frontend import CONFIDENCE_MEANING, Trial, confidence_text
 
-_COLUMNS = ("Method", "PSF", "Time", "PSNR")
+_COLUMNS = ("Method", "PSF", "Time", "PSNR", "Conf.")
+_CONFIDENCE = _COLUMNS.index("Conf.")
 _PSF_SIDE = 40
 
 
@@ -17,6 +18,8 @@ class TrialTable(QTableWidget):
     def __init__(self) -> None:
         super().__init__(0, len(_COLUMNS))
         self.setHorizontalHeaderLabels(_COLUMNS)
+        if heading := self.horizontalHeaderItem(_CONFIDENCE):
+            heading.setToolTip(wrapped(CONFIDENCE_MEANING))
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -37,15 +40,21 @@ class TrialTable(QTableWidget):
         self.insertRow(row)
         score = "" if trial.psnr is None else f"{trial.psnr:.1f} dB"
         remarks = trial.error if trial.result is None else " ".join(trial.result.notes)
-        for column, content in enumerate((trial.method, _psf_cell(trial), f"{trial.seconds:.1f} s", score)):
+        cells = (trial.method, _psf_cell(trial), f"{trial.seconds:.1f} s", score, _confidence_cell(trial))
+        for column, content in enumerate(cells):
             item, roles = QTableWidgetItem(), Qt.ItemDataRole
             item.setData(roles.DisplayRole if isinstance(content, str) else roles.DecorationRole, content)
-            item.setToolTip(wrapped(remarks or ""))
+            item.setToolTip(wrapped(CONFIDENCE_MEANING if column == _CONFIDENCE else remarks or ""))
             self.setItem(row, column, item)
         self.setColumnHidden(_COLUMNS.index("PSNR"), all(each.psnr is None for each in self.trials))
+        self.setColumnHidden(_CONFIDENCE, not any(map(_confidence_cell, self.trials)))
         # The form around it scrolls, so the table shows all its rows.
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + self.verticalHeader().length() + 4)
         self.show()
+
+
+def _confidence_cell(trial: Trial) -> str:
+    return "" if trial.result is None else confidence_text(trial.result.confidence)
 
 
 def _psf_cell(trial: Trial) -> str | QPixmap:

@@ -43,10 +43,10 @@ def mistaken(rng: Rng, psf: Array) -> tuple[Array, float]:
     if chance < 0.42:
         return psf, 0.0 if rng.random() < 0.85 else rng.uniform(0, 0.07)
     if chance < 0.57:  # a PSF that was typed or measured is seldom as exact as it is taken to be
-        return _warped(rng, psf, stretch=rng.uniform(-0.12, 0.12), degree=rng.uniform(0, 0.2)), 0.0
+        return warped(rng, psf, stretch=rng.uniform(-0.12, 0.12), degree=rng.uniform(0, 0.2)), 0.0
     error = log_uniform(rng, 0.03, 0.7)
     degree = min(1.2 * error**0.55 * rng.lognormal(0, 0.4), 1.3)
-    told = _warped(rng, psf, stretch=rng.normal(0, 0.1 * degree), degree=degree)
+    told = warped(rng, psf, stretch=rng.normal(0, 0.1 * degree), degree=degree)
     # A search leaves faint taps where there are none, and loses the faintest true ones.
     haze = ndimage.gaussian_filter(told, 3) ** 0.5 * np.maximum(_field(rng, told.shape, 0.8) - 0.8, 0)
     told = told + rng.uniform(0, 0.2) * degree * normalise(haze)
@@ -54,7 +54,7 @@ def mistaken(rng: Rng, psf: Array) -> tuple[Array, float]:
     return _centred_like(told, psf), error
 
 
-def _warped(rng: Rng, psf: Array, *, stretch: float, degree: float) -> Array:
+def warped(rng: Rng, psf: Array, *, stretch: float, degree: float) -> Array:
     """Stretched, bent, unevenly weighted, and thicker or thinner: the more, the higher the `degree`."""
     padded = np.pad(psf, len(psf) // 8 + 2)
     side = len(padded)

@@ -27,7 +27,7 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def scene(rng: Rng, side: int, *, lights: bool) -> Array:
+def scene(rng: Rng, side: int, *, lights: bool, may_be_soft: bool = True) -> Array:
     kind = rng.choice(["photo", "leaves", "page", "night", "shading"], p=[0.52, 0.2, 0.15, 0.11, 0.02])
     if kind == "page":
         return page(rng, side)
@@ -35,11 +35,11 @@ def scene(rng: Rng, side: int, *, lights: bool) -> Array:
         return _shading(rng, side)
     is_drawn = kind == "leaves" or (kind == "night" and rng.random() < 0.4)
     picture = dead_leaves(rng, side) if is_drawn else _regraded(rng, photograph(rng, side))
-    if rng.random() < 0.15:  # A large photo has little detail at the scale of its pixels.
+    if may_be_soft and rng.random() < 0.15:  # A large photo has little detail at the scale of its pixels.
         part = int(side / rng.uniform(1.5, 3.5))
         planes = (Image.fromarray(plane[:part, :part].astype(np.float32)) for plane in picture)
         picture = np.clip([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes], 0, 1)
-    elif rng.random() < 0.1:
+    elif may_be_soft and rng.random() < 0.1:
         picture = ndimage.gaussian_filter(picture, (0, *[rng.uniform(0.4, 0.9)] * 2))
     if kind == "night":
         picture = picture ** rng.uniform(1, 2.2) * rng.uniform(0.2, 0.9) + _lamps(rng, side)

@@ -5,7 +5,7 @@ import pytest
 
 torch = pytest.importorskip("torch", reason='PyTorch is only for training: pip install -e ".[training]"')
 
-from training import examples, prior, scenes  # noqa: E402
+from training import examples, loop, prior, scenes  # noqa: E402
 from training.export import arrays_of  # noqa: E402
 from unblur._camera import network  # noqa: E402
 from unblur._camera.evidence import Evidence  # noqa: E402
@@ -15,8 +15,9 @@ from unblur.progress import drain  # noqa: E402
 @pytest.fixture(autouse=True)
 def a_short_training(monkeypatch):
     monkeypatch.setattr(scenes, "photograph", lambda rng, side: rng.random((3, side, side)))
-    for name, value in {"EXAMPLES_AN_EPOCH": 4, "_CHECK_EXAMPLES": 1, "_WARM_UP_STEPS": 1}.items():
+    for name, value in {"EXAMPLES_AN_EPOCH": 4, "_CHECK_EXAMPLES": 1}.items():
         monkeypatch.setattr(prior, name, value)
+    monkeypatch.setattr(loop, "WARM_UP_STEPS", 1)
 
 
 def test_the_product_computes_what_was_trained(tmp_path):
@@ -31,7 +32,7 @@ def test_the_product_computes_what_was_trained(tmp_path):
 def test_an_interrupted_training_resumes_to_the_same_weights(tmp_path, monkeypatch):
     whole = arrays_of(prior.train(tmp_path / "a.pt", 0, 2))
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(prior, "print", lambda *_, **__: 1 / 0, raising=False)
+        patch.setattr(loop, "print", lambda *_, **__: 1 / 0, raising=False)
         prior.train(tmp_path / "b.pt", 0, 2)
     resumed = arrays_of(prior.train(tmp_path / "b.pt", 0, 2))
     for name, weight in whole.items():

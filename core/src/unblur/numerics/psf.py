@@ -7,7 +7,7 @@ import scipy  # It loads a submodule on first use, which keeps `import unblur` q
 
 from unblur.numerics import Array
 
-__all__ = ["identity", "is_identity", "normalise", "recentre", "rescale", "with_shape"]
+__all__ = ["covariance", "identity", "is_identity", "normalise", "recentre", "rescale", "with_shape"]
 
 
 def identity(shape: Sequence[int]) -> Array:
@@ -37,6 +37,13 @@ def with_shape(psf: Array, shape: Sequence[int]) -> Array:
 
     resized[middle(shape)] = psf[middle(psf.shape)]
     return resized
+
+
+def covariance(psf: Array) -> Array:
+    """The second moments of its mass about their centre, in pixels squared."""
+    places, masses = np.indices(psf.shape).reshape(psf.ndim, -1), normalise(psf).ravel().astype(float)
+    offsets = places - (places @ masses)[:, None]
+    return np.asarray(offsets * masses @ offsets.T)
 
 
 def recentre(psf: Array) -> Array:

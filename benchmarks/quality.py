@@ -12,7 +12,7 @@ from benchmarks.scores import aligned_psnr
 from unblur.numerics import Array
 
 # For each set: the border that is left out of the score, and the largest shift that is forgiven.
-SETS = {"levin": (15, 10), "lai": (50, 30), "text": (20, 15)}
+SETS = {"levin": (15, 10), "lai": (50, 30), "lai-more": (50, 30), "text": (20, 15)}
 
 
 class Case(NamedTuple):

@@ -11,6 +11,7 @@ PUBLIC = {
     "unblur.frontend": "CONFIDENCE_MEANING OptionField Trial compare confidence_text obstacle "
     "option_fields plugin_problems steps",
     "unblur.io": "Image measured read read_psf write",
+    "unblur.judge": "Judge Verdict",
     "unblur.metrics": "bsnr isnr psnr ssim",
     "unblur.numerics": "Array Mask",
     "unblur.numerics.borders": "crop pad_smoothly",
@@ -19,7 +20,7 @@ PUBLIC = {
     "unblur.numerics.levels": "Fit Levels Patches Survey adapt",
     "unblur.numerics.momentum": "advance",
     "unblur.numerics.noise": "estimate_noise",
-    "unblur.numerics.psf": "identity is_identity normalise recentre rescale with_shape",
+    "unblur.numerics.psf": "covariance identity is_identity normalise recentre rescale with_shape",
     "unblur.numerics.regions": "busiest_regions",
     "unblur.numerics.threads": "CORES",
     "unblur.numerics.tiles": "Tile Tiling fit split",

@@ -5,10 +5,11 @@ import pytest
 
 torch = pytest.importorskip("torch", reason='PyTorch is only for training: pip install -e ".[training]"')
 
-from training import examples, loop, prior, scenes  # noqa: E402
+from training import examples, judge, loop, prior, scenes  # noqa: E402
 from training.export import arrays_of  # noqa: E402
 from unblur._camera import network  # noqa: E402
 from unblur._camera.evidence import Evidence  # noqa: E402
+from unblur._judge.network import cells  # noqa: E402
 from unblur.progress import drain  # noqa: E402
 
 
@@ -37,3 +38,12 @@ def test_an_interrupted_training_resumes_to_the_same_weights(tmp_path, monkeypat
     resumed = arrays_of(prior.train(tmp_path / "b.pt", 0, 2))
     for name, weight in whole.items():
         np.testing.assert_array_equal(resumed[name], weight)
+
+
+def test_the_product_judges_as_was_trained(tmp_path, monkeypatch):
+    for name, value in {"LOTS": 1, "PHOTOS_A_LOT": 2, "STEPS_AN_EPOCH": 5}.items():
+        monkeypatch.setattr(judge, name, value)
+    trained = judge.train(tmp_path / "a.pt", 0, 1)
+    tile = np.random.default_rng(0).standard_normal((judge.INPUTS, 48, 64), np.float32)
+    expected = trained(torch.from_numpy(tile[None]))[0].detach().numpy()
+    assert np.abs(cells(tile, trained.arrays()) - expected).max() < 0.01 * np.ptp(expected)

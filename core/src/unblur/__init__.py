@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from unblur._version import __version__
 
 if TYPE_CHECKING:
-    from unblur import frontend, io, metrics, numerics, progress, psf_models, samples
+    from unblur import frontend, io, judge, metrics, numerics, progress, psf_models, samples
     from unblur._blur import Blur
     from unblur._errors import UnblurError
     from unblur._interface import (
@@ -42,6 +42,7 @@ __all__ = [
     "frontend",
     "hookimpl",
     "io",
+    "judge",
     "methods",
     "metrics",
     "numerics",

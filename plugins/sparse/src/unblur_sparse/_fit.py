@@ -20,7 +20,7 @@ _SCENE_ITERATIONS, _PSF_ITERATIONS = 2, 10
 _MOMENTUM = 0.6
 
 
-def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Work[Array]:
+def fit_psf(view: View, psf: Array, stage: Stage) -> Work[Array]:
     """Lower the free energy from `psf` on, within its window."""
     posterior = _settled(view, psf, stage, psf.shape, _SCENE_ITERATIONS)
     ahead = psf
@@ -33,7 +33,7 @@ def fit_psf(view: View, psf: Array, stage: Stage, done: float) -> Work[Array]:
         ahead = normalise(psf + _MOMENTUM * (psf - last)) if iteration else psf
         if iteration % 2:
             posterior.fill_unknown()
-        yield unblur.Step(done=done, cost=posterior.misfit(), psf=psf)
+        yield unblur.Step(done=0, cost=posterior.misfit(), psf=psf)
     return pruned(psf)
 
 

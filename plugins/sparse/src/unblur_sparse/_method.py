@@ -10,7 +10,7 @@ class Sparse(unblur.Deconvolver):
     does_not_suit = "Blur that varies across the picture, scenes without edges, and microscope stacks."
     reference = "Levin, Weiss, Durand and Freeman, CVPR 2011; Wipf and Zhang, JMLR 15, 2014"
     interface_version = 1
-    takes = unblur.Takes(min_side=32)
+    takes = unblur.Takes(min_side=32, tone=True)
 
     def suitability(self, observation: unblur.Observation) -> float:
         return 0.5

@@ -43,22 +43,47 @@ class Stage:
     """Whether the polish looks for the best shift of less than a pixel."""
     side: int = 384
     """The least side of the region that is looked at."""
+    levels: bool = False
+    """Whether that region's contrast is evened out first."""
+    widest: int = 70
+    """A PSF this wide has all the detail that can be trusted, so it is only enlarged from there on."""
 
 
 _PHOTO = Stage()
 _PAGE = Stage(low_cut=0.5)
 # Clipping and the camera's tone curve bend the trails of lights, and a strict fit would call them sharp.
-_NIGHT = Stage(step_length=0.8, tolerances=(1.8, 1.1), variance=0.9, variance_weight=1.6, low_cut=0.3)
+_NIGHT = Stage(
+    step_length=0.8, tolerances=(1.8, 1.1), variance=0.9, variance_weight=1.6, low_cut=0.3, widest=45
+)
 _LIGHTS = replace(_NIGHT, tolerances=(1.2, 0.7))
-_FINE = Stage(steps=12, step_length=0.7, variance_weight=1, ink=0.3, faint=0.08, margin=(1.5, 0.1))
+_FINE = Stage(
+    steps=12, step_length=0.7, variance_weight=1, ink=0.3, faint=0.08, margin=(1.5, 0.1), widest=100
+)
+
+_STRICT = replace(_FINE, tolerances=(0.15, 0.15), coarse_misfit=0.3, debias=0.7, levels=True)
 
 SEARCH: dict[Kind, Stage] = {"photo": _PHOTO, "page": _PAGE, "night": _NIGHT, "lights": _LIGHTS}
 POLISH: dict[Kind, Stage] = {
-    "photo": replace(_FINE, tolerances=(0.15, 0.15), coarse_misfit=0.3, debias=0.7, variance=0.6, softness=2),
+    "photo": replace(_STRICT, steps=16, variance=0.45, softness=0.4, aligns=True, side=480),
     "page": replace(_FINE, tolerances=(0.1, 0.05), debias=1, aligns=True, low_cut=0.5),
     "night": replace(_NIGHT, steps=4, tolerances=(1.1, 1.1), margin=_FINE.margin),
     "lights": replace(_LIGHTS, steps=6, tolerances=(0.7, 0.6), margin=_FINE.margin),
 }
+LIGHT = Stage(variance=0.4, low_cut=0.25, isolation_penalty=5, levels=True, widest=55)
+LENIENT = replace(LIGHT, variance=0.35, tolerances=(1.2, 0.6), variance_weight=1.6, widest=45)
+SWEEP = replace(LIGHT, variance=0.5, isolation_penalty=3, widest=50)
+WIDE = replace(SWEEP, variance_weight=1.8)
+BROAD = replace(WIDE, variance=0.9)
+POLISH_IN_LIGHT = replace(
+    _STRICT,
+    tolerances=(0.3, 0.28),
+    debias=1,
+    variance=0.38,
+    softness=2,
+    low_cut=0.25,
+    isolation_penalty=5,
+    widest=75,
+)
 # With the whole variance, the energy is a true bound and can be compared between PSFs.
 SCORING = Stage(steps=10, tolerances=(0.15, 0.15), variance=1, first_weight=3)
 CRISP_SCORING = replace(SCORING, tolerances=(0.09, 0.09), ink=0.3)

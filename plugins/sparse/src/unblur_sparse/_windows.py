@@ -1,11 +1,12 @@
 """The window that holds a PSF: its size, and transforms that touch only its rows."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft, ndimage
 
-from unblur.numerics import Array
+from unblur.numerics import Array, fourier
 from unblur.numerics.psf import normalise, with_shape
 
 # The extent of a PSF leaves out this share of its mass at each end.
@@ -75,3 +76,13 @@ def trimmed(psf: Array) -> Array:
     """In the smallest odd window about the origin that holds every tap."""
     reaches = np.abs(np.argwhere(psf) - np.array(psf.shape) // 2).max(axis=0)
     return with_shape(psf, (2 * reaches + 1).tolist())
+
+
+def distance(psf: Array, other: Array) -> float:
+    """The sine of the angle between two PSFs, at the best shift to a quarter of a pixel."""
+    grid = fourier.fast_shape((np.add(psf.shape, other.shape) + 1).tolist())
+    cross = fourier.forward(psf, grid) * fourier.forward(other, grid).conj()
+    finer = np.zeros((4 * grid[0], cross.shape[1]), cross.dtype)
+    finer[np.fft.ifftshift(np.arange(grid[0]) - grid[0] // 2)] = cross
+    match = 16 * fourier.inverse(finer, [4 * side for side in grid]).max()
+    return math.sqrt(max(1 - match**2 / (np.sum(psf**2) * np.sum(other**2)), 0))

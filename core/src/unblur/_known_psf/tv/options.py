@@ -33,3 +33,11 @@ class TotalVariationOptions(DegradationOptions):
         "If not set, 0.3 where JPEG's traces show.",
         json_schema_extra={"advanced": True},
     )
+    shrinking: int | None = pydantic.Field(
+        None,
+        ge=1,
+        le=16,
+        description="Restore a photo on a copy this many times smaller, and enlarge the change. "
+        "If not set, as small as the PSF allows.",
+        json_schema_extra={"advanced": True},
+    )

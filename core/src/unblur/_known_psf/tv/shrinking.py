@@ -1,0 +1,50 @@
+"""Restoring a smaller copy of a photo whose blur has left no detail at the scale of its pixels."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+from scipy import fft
+
+from unblur._interface import Observation
+from unblur.numerics import Array, fourier
+from unblur.progress import Work
+
+# On the copy, the PSF lets through at most this share of these frequencies, in cycles a pixel.
+_MOST_PASSED, _BAND = 0.035, (0.25, 0.4)
+_SHRINKINGS, _LEAST_SIDE = (8, 6, 4, 3, 2), 200
+
+
+def suited_shrinking(psf: Array, shape: tuple[int, ...]) -> int:
+    grid = fourier.fast_shape([max(2 * side, 128) for side in psf.shape])
+    power = np.abs(fourier.forward(psf, grid)) ** 2
+    frequency = np.hypot(fft.fftfreq(grid[0])[:, None], fft.rfftfreq(grid[1]))
+    for shrinking in _SHRINKINGS:
+        band = (shrinking * frequency >= _BAND[0]) & (shrinking * frequency <= _BAND[1])
+        if min(shape) >= shrinking * _LEAST_SIDE and power[band].mean() < _MOST_PASSED**2:
+            return shrinking
+    return 1
+
+
+def on_a_copy(
+    observation: Observation, shrinking: int, restore: Callable[[Observation], Work[Array]]
+) -> Work[Array]:
+    """Only the change is enlarged, so the grain stays, and so does whatever was sharp."""
+    planes, valid, blur = observation.planes, observation.valid, observation.blur
+    assert blur is not None
+    shape = planes.shape[1:]
+    smaller = tuple(max(round(side / shrinking), 1) for side in shape)
+    small = np.stack([_resized(plane, smaller) for plane in planes]).clip(planes.min(), planes.max())
+    valid = None if valid is None else _resized(valid, smaller) > 0.9
+    blur = blur.rescaled(np.divide(smaller, shape).tolist())
+    restored = yield from restore(replace(observation, frames=[small], valid=valid, blur=blur))
+    image = planes.copy()
+    for plane, change in zip(image, restored - small, strict=True):
+        plane += _resized(change, shape)
+    return image
+
+
+def _resized(plane: Array, shape: tuple[int, ...]) -> Array:
+    picture = Image.fromarray(plane.astype(np.float32))
+    return np.asarray(picture.resize((shape[1], shape[0]), Image.Resampling.LANCZOS))

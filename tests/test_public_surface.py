@@ -6,10 +6,10 @@ import pkgutil
 import unblur
 
 PUBLIC = {
-    "unblur": "Blur Deconvolver Estimate Example Observation Options Result Step Steps Takes UnblurError "
-    "__version__ deconvolve estimate_psf hookimpl methods",
-    "unblur.frontend": "CONFIDENCE_MEANING OptionField Trial compare confidence_text obstacle "
-    "option_fields plugin_problems steps",
+    "unblur": "Blur Deconvolver Estimate Example Field Observation Options Result Step Steps Takes "
+    "UnblurError __version__ deconvolve estimate_psf hookimpl methods",
+    "unblur.frontend": "CONFIDENCE_MEANING OptionField Overlay Trial blur_overlay compare confidence_text "
+    "obstacle option_fields plugin_problems steps",
     "unblur.io": "Image measured read read_psf write",
     "unblur.judge": "Judge Verdict",
     "unblur.metrics": "bsnr isnr psnr ssim",

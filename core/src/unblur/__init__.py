@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from unblur import frontend, io, judge, metrics, numerics, progress, psf_models, samples
     from unblur._blur import Blur
     from unblur._errors import UnblurError
+    from unblur._field import Field
     from unblur._interface import (
         Deconvolver,
         Estimate,
@@ -29,6 +30,7 @@ __all__ = [
     "Deconvolver",
     "Estimate",
     "Example",
+    "Field",
     "Observation",
     "Options",
     "Result",
@@ -53,6 +55,7 @@ __all__ = [
 
 _HOMES = {
     "Blur": "_blur",
+    "Field": "_field",
     "UnblurError": "_errors",
     **dict.fromkeys(("Deconvolver", "Estimate", "Example", "Observation", "Options"), "_interface"),
     **dict.fromkeys(("Step", "Steps", "Takes", "hookimpl"), "_interface"),

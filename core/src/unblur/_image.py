@@ -28,3 +28,5 @@ class Image:
     """The value that marks pixels where nothing was measured. They are treated as NaN is."""
     record: Mapping[str, Any] | None = None
     """The version, method and options of the run that made the file, if unblur made it."""
+    blur: Any = None
+    """From `unblur.io.read_psf`, the `unblur.Blur` that was written to the file; `data` is its `psf`."""

@@ -50,6 +50,8 @@ class Takes:
     """Whether a known-PSF method allows for `Blur.error` itself. If not, the core restrains its result."""
     tone: bool = False
     """Whether it allows for `Observation.tone` itself. If not, it is given linear light to work on."""
+    field: bool = False
+    """Whether a known-PSF method allows for `Blur.field` itself. If not, it is run on small tiles."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -117,7 +119,8 @@ class Estimate(HasBlur):
     """With its origin at ``shape // 2``; one for each frame on a leading axis, or one for all.
     A single tap at the origin says that there is no blur, and the input comes back unchanged."""
     blur: Blur | None = None
-    """Give this in place of `psf` to say more of the blur, such as its error."""
+    """Give this in place of `psf` to say more of the blur: its error, its local PSFs, where it applies.
+    Positions are in the observation's pixels."""
     image: Array | None = None
     """Shaped like `Observation.planes`, or like `Observation.grey`. Given a grey image of a colour
     input, the pipeline restores the colours with the PSF, or without one runs the method on each."""

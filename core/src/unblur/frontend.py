@@ -1,6 +1,7 @@
 """What an interface on top of unblur needs beside `unblur.deconvolve`. The napari plugin uses only this."""
 
 from unblur._options import OptionField, option_fields
+from unblur._overlay import Overlay, blur_overlay
 from unblur._pipeline.calls import steps
 from unblur._pipeline.choice import obstacle
 from unblur._pipeline.comparison import Trial, compare
@@ -10,7 +11,9 @@ from unblur._registry import plugin_problems
 __all__ = [
     "CONFIDENCE_MEANING",
     "OptionField",
+    "Overlay",
     "Trial",
+    "blur_overlay",
     "compare",
     "confidence_text",
     "obstacle",

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from unblur._camera.shot import Shot
+from unblur._camera.cells import Cells
+from unblur._camera.shot import Camera, Shot
 from unblur._camera.tone import ToneCurve
-from unblur.numerics import fourier
+from unblur.numerics import Array, fourier
 
 # The Wiener filters' regularisation, in standard deviations of the noise: one is cautious, and one bold.
 _CAUTIOUS, _BOLD = 8.0, 1.5
@@ -43,7 +44,7 @@ class Evidence:
     def of(cls, shot: Shot) -> "Evidence":
         camera, transfer = shot.camera, shot.transfer[None]
         power = np.abs(transfer) ** 2
-        regulariser = camera.noise / camera.contrast * (0.5 + fourier.gradient_power(shot.grid) / 4)
+        regulariser = _regulariser(camera, shot.grid)
         conditions = [
             math.log(camera.noise / USUAL_NOISE),
             2 * camera.white_noise / camera.noise - 1,
@@ -77,3 +78,29 @@ class Evidence:
 
     def _filtered(self, image: Any, transfer: Any) -> Any:
         return self.fft.irfft2(self.fft.rfft2(image) * transfer, image.shape[-2:])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LocalEvidence(Evidence):
+    """Under a field of PSFs. Each of the three filters is a list, with one for each cell."""
+
+    cells: Cells
+
+    @classmethod
+    def on(cls, cells: Cells, shot: Shot) -> "LocalEvidence":
+        regulariser = _regulariser(shot.camera, cells.shape)
+
+        def inverse(weight: float) -> list[Array]:
+            pairs = zip(cells.transfers, cells.doubts, strict=True)
+            return [own.conj() / (np.abs(own) ** 2 + doubt + weight * regulariser) for own, doubt in pairs]
+
+        local: dict[str, Any] = {"cautious_inverse": inverse(_CAUTIOUS), "bold_inverse": inverse(_BOLD)}
+        local |= {"transfer": cells.transfers, "cells": cells}
+        return cls(**vars(Evidence.of(shot)) | local)
+
+    def _filtered(self, image: Any, transfer: Any) -> Any:
+        return self.cells.filtered(lambda cell, spectrum: spectrum * transfer[cell], image)
+
+
+def _regulariser(camera: Camera, grid: tuple[int, ...]) -> Array:
+    return camera.noise / camera.contrast * (0.5 + fourier.gradient_power(grid) / 4)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from unblur._camera.footprint import GRID_MULTIPLE
 from unblur._camera.tone import ToneCurve
 from unblur.numerics import Array, Mask, fourier
 from unblur.numerics.borders import crop, pad_smoothly
@@ -18,8 +19,6 @@ _DETAIL_WINDOW = 9
 _MISFIT_OF_ERROR, _MISFIT_GROWTH, _LEAST_MISFIT = 2.0, 0.8, 0.1
 CLIPPED = 0.96
 """JPEG and sharpening scatter a clipped plateau down to here."""
-GRID_MULTIPLE = 8
-"""The network halves the grid three times."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from unblur._blur import Blur
 from unblur._camera.evidence import USUAL_NOISE
 from unblur._camera.shot import CLIPPED, Camera, Shot
 from unblur._camera.tone import ToneCurve
 from unblur._camera.variation import minimise_variation, weighted_misfit
+from unblur._local import local_psf, trial_region
 from unblur.numerics import Array, Mask
-from unblur.numerics.regions import busiest_regions
 
 # The trial is on a square of at least this side, and this many PSFs wide.
 _SIDE, _PSF_WIDTHS = 192, 3
@@ -26,11 +27,12 @@ _MARGINS = (0.02, -0.2)
 
 
 def is_toned(
-    planes: Array, valid: Mask | None, psf: Array, camera: Camera, jpeg_traces: float
+    planes: Array, valid: Mask | None, blur: Blur, camera: Camera, jpeg_traces: float
 ) -> Generator[None, None, bool]:
     """Restore the busiest part under the camera's curve and under none, and see which explains it better."""
     green = planes[len(planes) // 2]
-    region = busiest_regions(green, [max(_SIDE, _PSF_WIDTHS * max(psf.shape))] * 2)[0]
+    region = trial_region(green, blur, [max(_SIDE, _PSF_WIDTHS * max(blur.psf.shape))] * 2)
+    psf = local_psf(blur, region)
     # Little noise would let either curve fit anything.
     camera = replace(camera, noise=max(camera.noise, USUAL_NOISE), saturation=CLIPPED)
     costs = []

@@ -8,17 +8,22 @@ With the scene ``x`` in linear light, ADMM minimises, over ``x >= 0``::
 clipped, and absent beyond its border. Lights may be brighter than white.
 """
 
+import itertools
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 from scipy import fft
 
+from unblur._camera.cells import Cells
 from unblur._camera.loops import fit_light, shrink_gradients, solve_spectra
 from unblur._camera.shot import Shot
 from unblur._camera.tone import ToneCurve
 from unblur.numerics import Array, fourier
 from unblur.numerics._admm import RELAXATION, hold_above
+
+_Solver = Callable[[Array, Array], tuple[Array, Array]]
+"""From ADMM's targets for the blurred scene and for the prior, to the best blurred scene and scene."""
 
 _single = np.float32
 # The variation's weight is this times the noise's variance, until strong noise makes it grow linearly.
@@ -37,28 +42,31 @@ _SHADOW = 0.25
 _LIGHTS_RELIEF = 3
 # Only its surroundings say how bright a clipped light is, which takes long to sink in without momentum.
 _MOMENTUM, _SETTLING_ITERATIONS = 0.5, 3
+# A cell's doubt counts four times as much after this many iterations, and nine times after twice as many.
+_DAMPING_ITERATIONS = 8
 
 
-def minimise_variation(shot: Shot, num_iter: int) -> Generator[None, None, Array]:
-    """Yields after each iteration, and returns the scene on the grid, in stored values."""
-    camera, tone, grid = shot.camera, shot.camera.tone, shot.grid
+def minimise_variation(shot: Shot, num_iter: int, cells: Cells | None = None) -> Generator[None, None, Array]:
+    """Yields after each iteration, and returns the scene on the grid, in stored values.
+
+    The PSFs of `cells` take the place of the shot's one.
+    """
+    camera, tone = shot.camera, shot.camera.tone
     noise = camera.noise / camera.contrast
     rho = _WEIGHT * noise**2 / (1 + noise / _STRONG_NOISE) / _THRESHOLD
     data_rho = _single(min(_DATA_RHO * math.sqrt(rho), 1))
     threshold = _THRESHOLD * camera.contrast
     gentle = _single(_GENTLE_GRADIENT * camera.contrast * threshold)
-    gradient_power = fourier.gradient_power(grid)
-    penalties = (gradient_power + _BOUND_RHO, _COLOUR_WEIGHT**2 * gradient_power + _BOUND_RHO)
 
     seen, black = tone.light(shot.photo), tone.light(np.zeros(1, _single))[0]
     weight = shot.trust * _slope(seen, tone) ** 2
     data = (seen.ravel(), weight.ravel(), shot.clipped.ravel(), data_rho, _single(_OUTLIER * camera.noise))
     scene, blurred, prior = seen, seen, _BOUND_RHO * seen
     heights, gradients = (1 - RELAXATION) * (seen - black).ravel(), np.zeros((2, *seen.shape), _single)
+    balance = _single(rho / data_rho)
+    solve = _local_solver(cells, balance, seen) if cells else _solver(shot, balance)
     for iteration in range(num_iter):
-        spectra = fft.rfft2(blurred), fft.rfft2(prior)
-        solve_spectra(*spectra, shot.transfer, *penalties, _single(rho / data_rho))
-        blurred, scene = (_inverse(spectrum, grid) for spectrum in spectra)
+        blurred, scene = solve(blurred, prior)
         if not iteration:
             last, state = blurred.flatten(), (1 - RELAXATION) * blurred.ravel()
         momentum = _single(_MOMENTUM * (1 < iteration < num_iter - _SETTLING_ITERATIONS))
@@ -69,6 +77,51 @@ def minimise_variation(shot: Shot, num_iter: int) -> Generator[None, None, Array
         shrink_gradients(scene, thresholds, gentle, _COLOUR_WEIGHT, gradients, prior)
         yield
     return np.asarray(tone.stored(scene))
+
+
+def _solver(shot: Shot, balance: np.float32) -> _Solver:
+    penalties = _penalties(shot.grid)
+
+    def solve(target: Array, prior: Array) -> tuple[Array, Array]:
+        data, scene = fft.rfft2(target), fft.rfft2(prior)
+        solve_spectra(data, scene, shot.transfer, *penalties, balance)
+        return _inverse(data, shot.grid), _inverse(scene, shot.grid)
+
+    return solve
+
+
+def _local_solver(cells: Cells, balance: np.float32, scene: Array) -> _Solver:
+    """It solves for the scene's change, so what an inverse filter loses in a cell falls with the residual."""
+    (brightness, colour), blurred, iteration = _penalties(cells.shape), cells.blurred(scene), 0
+
+    def change(cell: int, data: Array, prior: Array) -> Array:
+        # Ever shorter steps where the transfer function is in doubt, or they would overshoot there and grow.
+        damping = cells.doubts[cell] * _single((1 + iteration / _DAMPING_ITERATIONS) ** 2 / balance)
+        solve_spectra(data, prior, cells.transfers[cell], brightness + damping, colour + damping, balance)
+        return prior
+
+    def solve(target: Array, prior: Array) -> tuple[Array, Array]:
+        nonlocal scene, blurred, iteration
+        scene = scene + cells.filtered(change, target - blurred, prior - _penalised(scene))
+        blurred, iteration = cells.blurred(scene), iteration + 1
+        return blurred.copy(), scene
+
+    return solve
+
+
+def _penalties(grid: tuple[int, ...]) -> tuple[Array, Array]:
+    """The spectra of the quadratic penalties on the brightness and on the colour."""
+    gradient_power = fourier.gradient_power(grid)
+    return gradient_power + _BOUND_RHO, _COLOUR_WEIGHT**2 * gradient_power + _BOUND_RHO
+
+
+def _penalised(scene: Array) -> Array:
+    """`scene` filtered by `_penalties`."""
+    stressed = _COLOUR_WEIGHT**2 * scene - (_COLOUR_WEIGHT**2 - 1) * scene.mean(axis=0)
+    total = _BOUND_RHO * scene + 4 * stressed
+    for shift, axis in itertools.product((1, -1), (1, 2)):
+        total -= np.roll(stressed, shift, axis)
+    return np.asarray(total)
 
 
 def weighted_misfit(scene: Array, shot: Shot) -> Array:

@@ -5,7 +5,11 @@ import math
 from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
+import numpy as np
+
+from unblur._blur import Blur
 from unblur._interface import Step
+from unblur._local import local_tiling
 from unblur.numerics import tiles
 from unblur.numerics.threads import CORES
 from unblur.progress import Work, _on_threads, relay
@@ -30,6 +34,17 @@ def split(shape: Sequence[int], psf_shape: Sequence[int]) -> tiles.Tiling:
     margins = [int(_MARGIN_WIDTHS * side) + _EXTRA_MARGIN for side in psf_shape]
     cores = [max(longest, _MARGINS_A_BLOCK * margin) for margin in margins[-2:]]
     return tiles.split(shape, [*shape[:-2], *cores], margins)
+
+
+def split_for(blur: Blur, shape: Sequence[int]) -> tiles.Tiling:
+    """`split`, but smaller along the axes where the blur's field calls for it."""
+    plain = split(shape, blur.psf.shape)
+    if blur.field is None:
+        return plain
+    local = local_tiling(blur, shape)
+    margins = np.where(np.less(local.cores, plain.cores), local.margins, plain.margins)
+    cores = tuple(map(min, local.cores, plain.cores))
+    return tiles.Tiling(tuple(shape), cores, tuple(margins.tolist()), local.fade or plain.fade)
 
 
 def run(

@@ -5,13 +5,16 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from unblur._blur import Blur
 from unblur._interface import Observation
+from unblur._local import trial_region
 from unblur.numerics import Array, Mask, fourier
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.regions import busiest_regions
 
 # Enough frequencies to fix a floor to a few per cent.
 _REGION = {2: (640, 640), 3: (32, 128, 128)}
+_PSFS_A_SIDE = {2: 6, 3: 2}
 _MOST_FREQUENCIES, _FEWEST_FREQUENCIES = 12_000, 200
 # Bands, as ranges of `gradient_power`. Below the middle one, a scene's own spectrum is too uneven.
 _MIDDLE_BAND, _FINEST_BAND = (1.2, 3.0), (5.0, math.inf)
@@ -42,14 +45,14 @@ def measure_noise(observation: Observation, saturation: float) -> tuple[float, f
     Quiet patches overstate it in a busy scene, and miss a PSF's error. The spectrum bounds it tightly
     under a PSF with zeros, and loosely under one that passes all frequencies. So each checks the other.
     """
-    image, psf = observation.grey, observation.psf
-    assert psf is not None
-    place = busiest_regions(image, _REGION[image.ndim])[0]
+    image, blur = observation.grey, observation.blur
+    assert blur is not None
+    place = trial_region(image, blur, _REGION[image.ndim])
     region = image[place].astype(np.float64)
     spoiled = observation.planes[(slice(None), *place)].max(axis=0) >= saturation
     if observation.valid is not None:
         spoiled |= ~observation.valid[place]
-    middle, finest = _floors(region, psf, _window(spoiled))
+    middle, finest = _floors(region, blur.at(place), _window(spoiled))
     fine_noise = min(estimate_noise(image), finest[1])
     middle_noise = min(max(_quiet_middle(region), middle[0]), middle[1])
     jpeg_noise = _JPEG_EXCESS * max(middle_noise, _LEAST_JPEG_RATIO * fine_noise)
@@ -89,7 +92,7 @@ def _cell_means(image: Array, side: int) -> Array:
     return np.asarray(cells.mean(axis=(1, 3)).reshape(-1, rows, columns))
 
 
-def _floors(region: Array, psf: Array, window: Array) -> list[tuple[float, float]]:
+def _floors(region: Array, blur: Blur, window: Array) -> list[tuple[float, float]]:
     """The least and the greatest plausible floor of the spectrum, in the middle band and the finest."""
     shape = fourier.fast_shape(region.shape)
 
@@ -98,7 +101,7 @@ def _floors(region: Array, psf: Array, window: Array) -> list[tuple[float, float
 
     seen = power((region - region.mean()) * window)
     # The window fills in the PSF's zeros as it does the image's.
-    passed = fourier.inverse(np.abs(fourier.transfer_function(psf.astype(np.float64), shape)) ** 2, shape)
+    passed = fourier.inverse(_passed_power(blur, shape), shape)
     passed = np.abs(fourier.forward(passed * fourier.inverse(power(window), shape), shape))
     seen /= np.sum(window**2)
     slopes = fourier.gradient_power(shape)
@@ -110,6 +113,17 @@ def _floors(region: Array, psf: Array, window: Array) -> list[tuple[float, float
         # The spectrum of stars or beads is flat, and its excess over that of edges is no floor.
         bounds.append((min(least, _floor_bounds(seen.flat[band], passed.flat[band])[0]), greatest))
     return bounds
+
+
+def _passed_power(blur: Blur, shape: tuple[int, ...]) -> Array:
+    """Of a field, the mean over the region: one PSF's zeros are filled by the others, and are no noise."""
+    if blur.field is None:
+        return np.abs(fourier.transfer_function(blur.psf.astype(np.float64), shape)) ** 2
+    count, sides = _PSFS_A_SIDE[len(shape)], blur.psf.shape
+    psfs = blur.field.on([(np.arange(count) + 0.5) * side / count for side in shape]).reshape(-1, *sides)
+    lags = [2 * side - 1 for side in sides]
+    power = np.mean([np.abs(fourier.forward(psf.astype(np.float64), lags)) ** 2 for psf in psfs], axis=0)
+    return np.abs(fourier.transfer_function(np.fft.fftshift(fourier.inverse(power, lags)), shape))
 
 
 def _window(spoiled: Mask) -> Array:

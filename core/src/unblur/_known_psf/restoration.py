@@ -11,6 +11,7 @@ from unblur._known_psf import blocks
 from unblur._known_psf.degradation import Degradation, Levels, assume
 from unblur._known_psf.fidelity import Grid, Plane
 from unblur._known_psf.trust import light_variance, restored_share, weigh_pixels
+from unblur._local import local_psf
 from unblur.numerics import Array
 from unblur.numerics._ripples import restrained
 from unblur.numerics.borders import crop
@@ -43,11 +44,11 @@ def restore(
     mixing = fft.dct(np.eye(len(planes)), axis=0, norm="ortho") / np.sqrt(len(planes))
     restored = np.zeros(planes.shape, planes.dtype)
 
-    tiling = blocks.split(planes.shape[1:], blur.psf.shape)
+    tiling = blocks.split_for(blur, planes.shape[1:])
 
     @lru_cache(maxsize=blocks.THREADS)
     def setting(tile: Tile) -> tuple[Array, Grid, Array | None, Array | float]:
-        samples, psf = tile.read(planes), blur.at(tile.padded).psf
+        samples, psf = tile.read(planes), local_psf(blur, tile.core)
         valid = None if observation.valid is None else tile.read(observation.valid)
         variance = light_variance(samples, psf, levels)
         applied = (1 - degradation.input_kept) * (1 if variance is None else restored_share(variance))

@@ -33,6 +33,7 @@ def deconvolve(
     psf_spacing: float | Sequence[float] | None = None,
     optics: Mapping[str, Any] | None = None,
     region: Sequence[slice | tuple[int, int]] | None = None,
+    region_only: bool = _AUTOMATIC,
     restorer: str | Deconvolver | None = None,
     restorer_options: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -52,7 +53,8 @@ def deconvolve(
         A name from `unblur.methods()`. By default, the method that suits the input best.
     psf
         The blur, if known: an array with its origin at ``shape // 2``, what `unblur.io.read_psf`
-        returns, ``"gaussian:2.5"``, ``"disc:9"`` or ``"motion:22@135"``; or a `Blur`, with its error.
+        returns, ``"gaussian:2.5"``, ``"disc:9"`` or ``"motion:22@135"``; a `Field` of local PSFs; or a
+        `Blur`, with its error and where it applies.
     psf_size
         The width of the PSF to look for, in pixels; one number, or one for each spatial axis.
     strength
@@ -70,6 +72,8 @@ def deconvolve(
         Facts about the microscope; see `Observation.optics`.
     region
         Where to estimate the PSF: a slice or ``(start, stop)`` for each spatial axis, or for Y and X.
+    region_only
+        Whether to restore `region` alone, and leave the rest exactly as it is. By default all is restored.
     restorer, restorer_options
         The known-PSF method that restores once the PSF is found, and its options.
     options, **method_options

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from unblur._blur import is_valid_error
+from unblur._blur import fault_of_grids, is_valid_error
 from unblur._camera.light import in_light
 from unblur._camera.tone import checked_tone
 from unblur._errors import MethodError
+from unblur._field import Field
 from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
 from unblur._options import validate_options
 from unblur._pipeline.choice import require_fit
+from unblur.numerics import Array
 from unblur.progress import relay, within
 
 
@@ -71,14 +73,22 @@ def _checked(method: Deconvolver, estimate: Any, observation: Observation) -> Es
             raise _broken(method, f"its blur's error is {error!r}, not a number from 0 to 2")
         if np.ndim(psf) != ndim and np.shape(psf)[:-ndim] != (len(observation.frames),):
             raise _broken(method, f"its PSF has shape {np.shape(psf)} for a {ndim}-D image")
-        sums = np.sum(psf, axis=tuple(range(-ndim, 0)), keepdims=True, dtype=np.float64)
-        if not (np.isfinite(sums).all() and (sums > 0).all()):
-            raise _broken(method, "its PSF is not finite with a positive sum")
-        blur = replace(blur, psf=(psf / sums).astype(observation.planes.dtype), error=float(error))
-        blur = replace(blur, tone=checked_tone(blur.tone))
+        if fault := fault_of_grids(blur, ndim):
+            raise _broken(method, f"its blur's {fault}")
+        psf, field = _normalised(method, psf, observation), blur.field
+        if field:
+            field = Field(values=_normalised(method, field.values, observation), positions=field.positions)
+        blur = replace(blur, psf=psf, field=field, error=float(error), tone=checked_tone(blur.tone))
     still_blurred = estimate.still_blurred and image is not None
     estimate = replace(estimate, confidence=_checked_confidence(method, estimate.confidence))
     return replace(estimate, image=image, blur=blur, still_blurred=still_blurred, restorer_options=options)
+
+
+def _normalised(method: Deconvolver, psfs: Array, observation: Observation) -> Array:
+    sums = np.sum(psfs, axis=tuple(range(1 - observation.planes.ndim, 0)), keepdims=True, dtype=np.float64)
+    if not (np.isfinite(sums).all() and (sums > 0).all()):
+        raise _broken(method, "its PSF is not finite with a positive sum")
+    return np.asarray((psfs / sums).astype(observation.planes.dtype))
 
 
 def _checked_confidence(method: Deconvolver, confidence: object) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from unblur import psf_models
 from unblur._blur import Blur
 from unblur._errors import UnblurError
+from unblur._field import Field, reordered, value_shape
 from unblur._limits import MAX_PSF_SIDE
 from unblur._pipeline.layout import Item, Layout
 from unblur._pipeline.request import Request
@@ -52,8 +53,54 @@ def given_blur(request: Request, item: Item) -> tuple[Blur | None, list[str]]:
     blur, layout = request.blur, request.source.layout
     if blur is None:
         return None, []
+    error = float(np.broadcast_to(blur.error, layout.item_shape)[item])
+    applies = blur.applies and _of_item(blur.applies, "applies", layout, item)
+    if blur.field:
+        place = _place(value_shape(blur.field), len(layout.space), layout, item)
+        if place not in request.fitted:
+            request.fitted[place or ()] = _fitted_field(_of_item(blur.field, "field", layout, item), request)
+        field, notes = request.fitted[place or ()]
+        whole = tuple(map(slice, layout.spatial_shape))
+        return replace(blur, field=field, applies=applies, error=error).at(whole), list(notes)
     given = model_psf(blur.psf, len(layout.space)) if isinstance(blur.psf, str) else blur.psf
-    psf = _pick(given, layout, item).transpose(layout.inward(range(len(layout.space)))).astype(np.float64)
+    psf, notes = _fitted(_pick(given, layout, item), request)
+    return replace(blur, psf=psf, applies=applies, error=error), notes
+
+
+def _of_item(field: Field, name: str, layout: Layout, item: Item) -> Field:
+    """One item's part of the blur's attribute `name`, with its nodes in the order that methods see."""
+    ndim, shape = len(layout.space), value_shape(field)
+    if len(field.positions) != ndim:
+        raise UnblurError(
+            f"The blur's `{name}` has positions along {len(field.positions)} axes, but an image with axes "
+            f"{layout.axes} needs them along {ndim}."
+        )
+    place = _place(shape, ndim if name == "field" else 0, layout, item)
+    if place is None:
+        wanted = f"a {ndim}-D PSF" if name == "field" else "a number"
+        raise UnblurError(
+            f"The blur's `{name}` has an array of shape {shape} at each node, but an image with axes "
+            f"{layout.axes} needs {wanted}{_or_each(layout)}."
+        )
+    own = replace(field, values=field.values[(slice(None),) * ndim + place])
+    return reordered(own, layout.inward(range(ndim)))
+
+
+def _fitted_field(field: Field, request: Request) -> tuple[Field, list[str]]:
+    psfs, notes = [], []
+    for node in np.ndindex(field.nodes):
+        try:
+            psf, said = _fitted(field.values[node], request)
+        except UnblurError as error:
+            raise UnblurError(f"At the field's node {request.source.layout.outward(node)}: {error}") from None
+        psfs.append(psf)
+        notes += said
+    return replace(field, values=np.reshape(psfs, field.nodes + psf.shape)), list(dict.fromkeys(notes))
+
+
+def _fitted(given: Array, request: Request) -> tuple[Array, list[str]]:
+    layout = request.source.layout
+    psf = given.transpose(layout.inward(range(len(layout.space)))).astype(np.float64)
     if psf.size == 0 or not np.isfinite(psf).all():
         raise UnblurError("The PSF is empty." if psf.size == 0 else "The PSF has NaN or infinite values.")
     if not psf.sum() > 0:
@@ -77,24 +124,31 @@ def given_blur(request: Request, item: Item) -> tuple[Blur | None, list[str]]:
         psf = with_shape(psf, fitting)
         if not psf.sum() > 0:
             raise UnblurError("The PSF is larger than the image, and empty around its origin: centre it.")
-    error = float(np.broadcast_to(blur.error, layout.item_shape)[item])
-    return replace(blur, psf=(psf / psf.sum()).astype(request.source.dtype), error=error), notes
+    return (psf / psf.sum()).astype(request.source.dtype), notes
 
 
 def _pick(given: Array, layout: Layout, item: Item) -> Array:
-    """One PSF serves all items; leading axes hold one for each item, or for each channel."""
     ndim = len(layout.space)
-    if given.ndim == ndim:
-        return given
-    if given.ndim > ndim and given.shape[:-ndim] == layout.item_shape:
-        return np.asarray(given[item])
-    if "C" in layout.axes and given.ndim > ndim and given.shape[:-ndim] == (layout.size("C"),):
-        return np.asarray(given[layout.channel(item)])
-    each = f", or one for each item on leading axes {layout.item_shape}" if item else ""
-    raise UnblurError(
-        f"The PSF has the wrong dimensions: its shape is {given.shape}, but an image with axes "
-        f"{layout.axes} needs a {ndim}-D PSF{each}."
-    )
+    if (place := _place(given.shape, ndim, layout, item)) is None:
+        raise UnblurError(
+            f"The PSF has the wrong dimensions: its shape is {given.shape}, but an image with axes "
+            f"{layout.axes} needs a {ndim}-D PSF{_or_each(layout)}."
+        )
+    return np.asarray(given[place])
+
+
+def _place(shape: tuple[int, ...], ndim: int, layout: Layout, item: Item) -> tuple[int, ...] | None:
+    """One value of `ndim` axes serves all items; leading axes hold one for each item, or for each channel."""
+    if len(shape) <= ndim:
+        return () if len(shape) == ndim else None
+    leading = shape[: len(shape) - ndim]
+    if leading == layout.item_shape:
+        return item
+    return (layout.channel(item),) if "C" in layout.axes and leading == (layout.size("C"),) else None
+
+
+def _or_each(layout: Layout) -> str:
+    return f", or one for each item on leading axes {layout.item_shape}" if layout.item_axes else ""
 
 
 def _without_offset(psf: Array) -> Array | None:

@@ -10,7 +10,9 @@ from typing import Any
 import dask.array
 import numpy as np
 
-from unblur._camera.shot import GRID_MULTIPLE
+from unblur._blur import Blur
+from unblur._camera.footprint import GRID_MULTIPLE
+from unblur._local import widths
 from unblur._pipeline.finding import Finding
 from unblur._pipeline.layout import Item, Layout, Region
 from unblur._pipeline.request import Request
@@ -20,8 +22,8 @@ from unblur.numerics import Array, tiles
 _MARGIN_WIDTHS = {2: 4.0, 3: 1.5}
 # ... and at least this many pixels, for the reach of the priors. Volumes can afford less.
 _LEAST_MARGIN = {2: 64, 3: 12}
-# A PSF's width leaves out its faint tails: this share of its mass along each axis.
-_TAIL_SHARE = 0.01
+# The most units in the last place that a weighted sum of tiles is off by.
+_ROUNDING = 8
 _WIDE_NOTE = "The PSF is so wide that the smallest tiles need more memory than max_memory allows."
 
 
@@ -31,7 +33,7 @@ def lazy_image(
     """A chunk for each tile's core. A tile reads its own pixels, so that none wait in memory for it."""
     layout = request.source.layout.output
     blurs = [finding.blur for finding in findings.values() if finding.blur and request.is_tiled]
-    margins = _margins((blur.psf for blur in blurs), len(layout.space))
+    margins = _margins(blurs, len(layout.space))
     tiling = tiles.fit(layout.spatial_shape, request.tile_pixels, margins)
     if all(blur.at(next(iter(tiling)).padded) is blur for blur in blurs):
         # Under one PSF tiles agree where they meet, and a fade would make each chunk need its neighbours.
@@ -67,15 +69,19 @@ def _blended(layout: Layout, tile: tiles.Tile, parts: list[Array]) -> Array:
     planes = layout.as_planes(chunk[layout.index((0,) * len(layout.item_axes))])
     for other, part in zip(tile.neighbours(), parts, strict=True):
         other.add(planes, part, tile.core)
+    if len(parts) > 1:
+        # Where the tiles agree, as where all kept the input, the fade must not change the last bit.
+        spans = zip(tile.core, tile.padded, strict=True)
+        inner = [slice(core.start - padded.start, core.stop - padded.start) for core, padded in spans]
+        own = parts[tile.neighbours().index(tile)][:, *inner]
+        np.copyto(planes, own, where=np.isclose(planes, own, _ROUNDING * np.finfo(own.dtype).eps, 0))
     return chunk
 
 
-def _margins(psfs: Iterable[Array], ndim: int) -> list[int]:
-    """How far tiles must overlap along each axis for no seam to show with any of `psfs`."""
+def _margins(blurs: Iterable[Blur], ndim: int) -> list[int]:
+    """How far tiles must overlap along each axis for no seam to show with any of `blurs`."""
     margins = [_LEAST_MARGIN[ndim]] * ndim
-    for psf, axis in itertools.product(psfs, range(ndim)):
-        mass = np.abs(np.moveaxis(psf, axis, 0)).reshape(psf.shape[axis], -1).sum(axis=1).cumsum()
-        ends = np.searchsorted(mass / mass[-1], [_TAIL_SHARE / 2, 1 - _TAIL_SHARE / 2])
-        width = 2 * np.abs(ends - psf.shape[axis] // 2).max() + 1
-        margins[axis] = max(margins[axis], math.ceil(_MARGIN_WIDTHS[ndim] * width))
+    for blur in blurs:
+        wanted = (math.ceil(_MARGIN_WIDTHS[ndim] * width) for width in widths(blur))
+        margins = list(map(max, margins, wanted))
     return margins

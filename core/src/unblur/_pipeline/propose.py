@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from unblur._blur import shifted
 from unblur._errors import UnblurError
 from unblur._interface import Deconvolver, Estimate, Observation, Steps
 from unblur._pipeline.choice import automatic_choice
@@ -14,6 +15,7 @@ from unblur.progress import Work, within
 
 _CONSTANT_NOTE = "The image is constant, so no blur was found and no PSF can be trusted. It is unchanged."
 _UNUSED_NOTE = "The PSF is known, so psf_size and region were not used."
+_UNUSED_SIZE_NOTE = "The PSF is known, so psf_size was not used."
 
 
 def propose(
@@ -22,6 +24,8 @@ def propose(
     """The candidates, the likeliest first: the caller's blur, none for a constant scene, or the method's."""
     if method.takes.psf == "required":
         notes = [_UNUSED_NOTE] if request.psf_size or request.region else []
+        if request.region_only:
+            notes = [_UNUSED_SIZE_NOTE] if request.psf_size else []
         return [Estimate(blur=observation.blur, notes=notes)]
     if is_constant:
         return [Estimate(psf=identity((1,) * (observation.planes.ndim - 1)), notes=[_CONSTANT_NOTE])]
@@ -50,8 +54,13 @@ def blur_after_merging(merged: Estimate, observation: Observation, finding: Find
 def _search(method: Deconvolver, observation: Observation, request: Request) -> Steps:
     """The method's estimate. It keeps its image only if that is the result, or the restorer's input."""
     # The sample of a tiled item is its region already.
-    seen = _cropped(observation, request.region) if request.region and not request.is_tiled else observation
+    region = None if request.is_tiled else request.region
+    seen = _cropped(observation, region) if region else observation
     estimate = yield from within(run_method(method, seen, request.options), 0, 0.95)
+    if region and estimate.blur:
+        estimate = replace(estimate, blur=shifted(estimate.blur, [span.start for span in region]))
+    if estimate.blur and observation.blur and not estimate.blur.applies:
+        estimate = replace(estimate, blur=replace(estimate.blur, applies=observation.blur.applies))
     covers_all = not request.region and (method.takes.tiles or not request.is_tiled)
     if covers_all and estimate.still_blurred:
         return estimate

@@ -4,7 +4,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ import numpy as np
 from unblur._blur import Blur, Tone, is_valid_error
 from unblur._camera.tone import checked_tone
 from unblur._errors import UnblurError, unknown_name
+from unblur._field import Field
 from unblur._image import Image
 from unblur._interface import Deconvolver
 from unblur._limits import MAX_PSF_SIDE
 from unblur._options import validate_options
+from unblur._packing import unpacked
 from unblur._pipeline.choice import obstacle
 from unblur._pipeline.layout import Layout, Region
 from unblur._pipeline.memory import tile_pixels
@@ -47,9 +49,12 @@ class Request:
     max_memory: int | None
     tile_pixels: int
     later_keywords: dict[str, Any]
-    """As given, until `with_method` knows whether they are the method's options or the next two."""
+    """As given, until `with_method` knows whether they are the method's options or the next three."""
     tone: Tone | None = None
     learned: bool | None = None
+    region_only: bool = False
+    fitted: dict[tuple[int, ...], tuple[Field, list[str]]] = field(default_factory=dict)
+    """The caller's fields as methods see them, so that all items and tiles share one copy."""
 
     @property
     def is_tiled(self) -> bool:
@@ -62,6 +67,7 @@ class Request:
         if not isinstance(learned, bool | np.bool_ | None):
             raise UnblurError(f"learned must be True, False or None, not {learned!r}.")
         known: dict[str, Any] = {"tone": tone, "learned": None if learned is None else bool(learned)}
+        known["region_only"] = _region_only(cores.get("region_only", self.region_only), self.region)
         return replace(self, method=method, options=own | self.options, later_keywords={}, **known)
 
 
@@ -76,7 +82,8 @@ def make_request(image: Any, keywords: Mapping[str, Any]) -> Request:
     blur = _blur(take("psf"))
     psf_file = blur.psf if blur and isinstance(blur.psf, Image) else None
     psf: Any = blur and _psf_array(blur.psf)
-    source = open_source(image, take("axes"), psf.ndim if isinstance(psf, np.ndarray) else None)
+    psf_ndim = psf.ndim if isinstance(psf, np.ndarray) else None
+    source = open_source(image, take("axes"), len(blur.field.positions) if blur and blur.field else psf_ndim)
     layout, file, max_memory = source.layout, source.header, _max_memory(take("max_memory"))
     method, restorer = take("method", AUTOMATIC), take("restorer", AUTOMATIC)
     options = _mapping("options", take("options", {}))
@@ -130,8 +137,13 @@ def _check_methods(request: Request) -> None:
 
 
 def _blur(value: Any) -> Blur | None:
-    if isinstance(value, Mapping) and "psf" in value and value.keys() <= Blur.__dataclass_fields__.keys():
-        return Blur(**value)  # as the record of a run holds it
+    names = value.keys() if isinstance(value, Mapping) else set()
+    if names & {"psf", "field"} and names <= Blur.__dataclass_fields__.keys():
+        return unpacked(value)  # as the record of a run holds it
+    if isinstance(value, Field):
+        return Blur(field=value)
+    if isinstance(value, Image) and value.blur:
+        return replace(value.blur, psf=value)
     return value if value is None or isinstance(value, Blur) else Blur(psf=value)
 
 
@@ -228,6 +240,14 @@ def _region(value: Any, layout: Layout) -> Region | None:
             f"region must be a (start, stop) inside the image for each spatial axis, not {value!r}."
         )
     return tuple(slice(span.start, span.stop) for span in spans)
+
+
+def _region_only(value: Any, region: Region | None) -> bool:
+    if not isinstance(value, bool | np.bool_ | None):
+        raise UnblurError(f"region_only must be True or False, not {value!r}.")
+    if value and region is None:
+        raise UnblurError("region_only (--region-only) restores a region alone: give the region too.")
+    return bool(value)
 
 
 def _strength(value: Any) -> float:

@@ -8,26 +8,52 @@ import numpy as np
 from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
 from unblur._pipeline.choice import automatic_choice
 from unblur._pipeline.contract import in_every_sample
+from unblur._pipeline.extent import fitting_pixels, needed_part
+from unblur._pipeline.local import on_local_tiles
 from unblur._pipeline.request import Request
 from unblur._registry import methods
+from unblur.numerics import Array
 from unblur.numerics._ripples import most_gain, restrained
 from unblur.numerics.psf import is_identity, with_shape
 from unblur.progress import Work, within
 
 
-def needs_restoring(estimate: Estimate, request: Request) -> bool:
-    """Not if the method's own image is the result, or if it found no blur."""
-    is_blurred = estimate.psf is not None and (request.blur is not None or not is_identity(estimate.psf))
+def needs_restoring(estimate: Estimate, request: Request, share: Array | None) -> bool:
+    """Not if the method's own image is the result, if it found no blur, or if that applies nowhere."""
+    if estimate.blur is None or (share is not None and not share.any()):
+        return False
+    is_blurred = bool(request.blur or estimate.blur.field) or not is_identity(estimate.blur.psf)
     return is_blurred and (estimate.image is None or estimate.still_blurred)
 
 
 def restore(
-    estimate: Estimate, observation: Observation, request: Request
+    estimate: Estimate, observation: Observation, request: Request, share: Array | None
 ) -> Work[tuple[Deconvolver, Estimate]]:
-    """The restorer, and what it gave. Frames are restored one by one, and averaged."""
-    assert estimate.blur is not None and request.method is not None
+    """The restorer, and what it gave. No work is spent far from where `share` is positive."""
+    assert estimate.blur is not None
     if estimate.image is not None:
         observation = replace(observation, frames=[estimate.image], valid=None)
+    if share is None:
+        return (yield from _restore_frames(estimate, observation, request))
+    box = needed_part(share, estimate.blur.psf.shape[-share.ndim :], observation.planes)
+    frames = [frame[:, *box] for frame in observation.frames]
+    valid = None if observation.valid is None else observation.valid[box]
+    part = replace(observation, frames=frames, valid=fitting_pixels(share[box], valid))
+    restorer, restored = yield from _restore_frames(
+        replace(estimate, blur=estimate.blur.at(box)), part, request
+    )
+    # A lone frame is mixed with its input later, in the input's own units.
+    taken: Any = share[box] if request.source.layout.size("F") > 1 else 1
+    image = observation.planes.copy()
+    image[:, *box] = taken * restored.image + (1 - taken) * frames[0]
+    return restorer, replace(restored, image=image)
+
+
+def _restore_frames(
+    estimate: Estimate, observation: Observation, request: Request
+) -> Work[tuple[Deconvolver, Estimate]]:
+    """Frames are restored one by one, and averaged."""
+    assert estimate.blur is not None and request.method is not None
     restorer, options = request.restorer or methods().get(estimate.restorer or ""), request.restorer_options
     if request.method.takes.psf == "required":
         restorer, options = request.method, request.options | options
@@ -59,7 +85,8 @@ def _restore_frame(restorer: Deconvolver, observation: Observation, options: dic
     has_option = "psf_error" in restorer.Options.model_fields
     if has_option and error:
         options = {"psf_error": error} | options
-    estimate = yield from in_every_sample(restorer, observation, options)
+    run = on_local_tiles if observation.blur.field and not restorer.takes.field else in_every_sample
+    estimate = yield from run(restorer, observation, options)
     gain = most_gain(error, observation.strength)
     if gain is None or has_option or restorer.takes.weighs_error:
         return estimate

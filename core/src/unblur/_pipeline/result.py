@@ -1,19 +1,19 @@
 """What a call gives back, put together from the findings of its items."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from unblur._blur import Blur, HasBlur
+from unblur._blur import Blur, HasBlur, is_uniform
 from unblur._image import Image
 from unblur._interface import Deconvolver, Estimate, Step
 from unblur._pipeline.finding import Finding
 from unblur._pipeline.request import Request
+from unblur._pipeline.stacking import stacked_blur
 from unblur._registry import methods
 from unblur.numerics import Array
-from unblur.numerics.psf import with_shape
 
 # A note that holds for more items than this names only the first few.
 _ITEMS_NAMED = 3
@@ -26,9 +26,10 @@ class Result(HasBlur):
     image: Any
     """In the input's shape (less F) and units, never rescaled or clipped. Lazy for a dask input."""
     psf: Array | None = None
-    """Sums to 1, with its origin at ``shape // 2``. Leading axes hold one for each T, C and F."""
+    """Sums to 1, with its origin at ``shape // 2``. Leading axes hold one for each T, C and F.
+    Of a blur that varies, it is the central one."""
     blur: Blur | None = None
-    """`psf` with what else is known of the blur, such as its error."""
+    """`psf` with what else is known of the blur: its error, its local PSFs and where it applies."""
     method: str
     options: dict[str, Any]
     """The keywords that repeat the call: ``deconvolve(image, **result.options)``."""
@@ -65,9 +66,10 @@ def assemble(request: Request, image: Any, findings: Sequence[Finding]) -> Resul
     details: dict[str, Any] = {stage: [f.details.get(stage, {}) for f in findings] for stage in stages}
     if not request.source.layout.item_axes:
         details = findings[0].details
+    blurs = [finding.blur for finding in findings if finding.blur]
     return Result(
         image=image,
-        blur=_stacked_blur(request, findings),
+        blur=stacked_blur(blurs, request.source) if len(blurs) == len(findings) else None,
         method=request.method.name,
         options=_keywords(request),
         details=details,
@@ -85,12 +87,13 @@ def _keywords(request: Request) -> dict[str, Any]:
     region = request.region and [(span.start, span.stop) for span in request.region]
     spatial: dict[str, Any] = {"psf_size": request.psf_size, "psf_spacing": request.psf_spacing}
     spatial |= {"spacing": request.spacing, "region": region}
-    is_bare = type(blur) is Blur and not np.any(blur.error) and blur.tone is None
+    is_bare = type(blur) is Blur and not np.any(blur.error) and blur.tone is None and is_uniform(blur)
     keywords = {
         "method": _name_of(request.method),
         "axes": layout.axes,
         "psf": blur.psf if blur and is_bare else blur,
         **{name: values and layout.outward(values) for name, values in spatial.items()},
+        "region_only": request.region_only or None,
         "optics": request.optics or None,
         "restorer": _name_of(request.restorer),
         "restorer_options": request.restorer_options or None,
@@ -106,30 +109,6 @@ def _keywords(request: Request) -> dict[str, Any]:
 def _name_of(method: Deconvolver | None) -> str | Deconvolver | None:
     """A method that is not installed can be repeated only as the instance."""
     return method.name if method and methods().get(method.name) is method else method
-
-
-def _stacked_blur(request: Request, findings: Sequence[Finding]) -> Blur | None:
-    """The items' blurs as one: the PSFs on one grid, with the spatial axes in the input's order."""
-    layout = request.source.layout
-    blurs = [finding.blur for finding in findings if finding.blur]
-    if len(blurs) < len(findings):
-        return None
-    psfs = [blur.psf for blur in blurs]
-    ndim = len(layout.space)
-    grid = tuple(np.max([psf.shape[-ndim:] for psf in psfs], axis=0))
-    frames = max(psf.shape[:-ndim] for psf in psfs)
-    each = [np.broadcast_to(psf, frames + psf.shape[-ndim:]) for psf in psfs]
-    stacked = np.stack([with_shape(psf, frames + grid) for psf in each]).reshape(
-        layout.item_shape + frames + grid
-    )
-    spatial = range(-ndim, 0)
-    errors = np.reshape([blur.error for blur in blurs], layout.item_shape)
-    return replace(
-        blurs[0],
-        psf=np.moveaxis(stacked, layout.outward(spatial), spatial).astype(request.source.dtype),
-        error=errors if errors.ndim else float(errors),
-        tone=blurs[0].tone if all(blur.tone == blurs[0].tone for blur in blurs) else None,
-    )
 
 
 def _stacked_confidence(request: Request, findings: Sequence[Finding]) -> float | Array | None:

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from unblur._blur import is_uniform, shifted
 from unblur._interface import Estimate
 from unblur._pipeline.choice import choose_method
+from unblur._pipeline.extent import share_of, within_region
 from unblur._pipeline.finding import Finding, borrowed
 from unblur._pipeline.layout import Item, Region
 from unblur._pipeline.memory import require_room
@@ -70,8 +72,6 @@ def _run_tile(findings: Mapping[Item, Finding], item: Item, region: Region) -> A
     """The finished planes of one tile, under what its item's sample has settled."""
     finding = findings[item]
     source, estimate = finding.request.source, finding.estimate
-    if estimate and estimate.blur:
-        estimate = replace(estimate, blur=estimate.blur.at(region))
     out = np.empty((source.layout.size("S"), *(span.stop - span.start for span in region)), source.dtype)
     drain(_run_scene(finding.request, Scene(source, item, region, finding.gain), estimate, True, out))
     return out
@@ -94,22 +94,38 @@ def _run_scene(
 
     # Propose.
     proposing = within(propose(method, observation, request, is_constant=scene.is_constant), 0, proposed)
-    candidates = [earlier] if earlier else (yield from proposing)
+    candidates = [earlier] if earlier else [_placed(each, scene, request) for each in (yield from proposing)]
 
     # Select.
     estimate = select(candidates)
     finding.add(method if is_blind and not scene.is_constant else None, estimate)
     if estimate.still_blurred and estimate.blur is None:
         estimate = yield from within(blur_after_merging(estimate, observation, finding), proposed, searched)
+        estimate = _placed(estimate, scene, request)
     finding.blur, finding.estimate = estimate.blur, estimate if estimate.image is None else None
     finding.confidence = estimate.confidence
 
     # Restore.
-    if restores and not scene.is_constant and needs_restoring(estimate, request):
-        restorer, estimate = yield from within(restore(estimate, observation, finding.request), searched, 1)
+    if estimate.blur:
+        blur = within_region(estimate.blur, request)
+        estimate = replace(estimate, blur=blur.at(scene.region) if request.is_tiled else blur)
+    share = share_of(estimate.blur, observation.planes.shape[1:]) if restores else None
+    if restores and not scene.is_constant and needs_restoring(estimate, request, share):
+        restoring = restore(estimate, observation, finding.request, share)
+        restorer, estimate = yield from within(restoring, searched, 1)
         finding.add_restored(restorer, estimate)
 
     # Finish.
     if out is not None:
         scene.finish(estimate.image, out)
+        if share is not None and len(scene) == 1:
+            scene.keep_input(share, out)
     return finding
+
+
+def _placed(estimate: Estimate, scene: Scene, request: Request) -> Estimate:
+    """With the nodes of its blur counted from the image's corner, where they were from the scene's."""
+    if estimate.blur is None or is_uniform(estimate.blur):
+        return estimate
+    blur = shifted(estimate.blur, [span.start for span in scene.region])
+    return replace(estimate, blur=blur.at(tuple(map(slice, request.source.layout.spatial_shape))))

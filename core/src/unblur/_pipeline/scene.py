@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unblur._blur import is_uniform
 from unblur._interface import Observation
 from unblur._pipeline.given_psf import given_blur
 from unblur._pipeline.layout import Item, Region
@@ -20,6 +21,7 @@ class Scene(Sequence[Array]):
     def __init__(self, source: Source, item: Item, region: Region | None = None, gain: float = 0) -> None:
         """Survey the item, or a `region` of it. Tiles of one item share the `gain` of the whole."""
         self._source, self.item, self._region = source, item, region
+        self.region = region or tuple(slice(0, side) for side in source.layout.spatial_shape)
         self._first = source.planes(item, 0, region)
         self._first_repaired = repair(self._first[: source.layout.colours])
         self.valid: Mask | None = None
@@ -75,6 +77,15 @@ class Scene(Sequence[Array]):
         if self._missing is not None:
             out[:colours][self._missing] = np.nan
 
+    def keep_input(self, share: Array, out: Array) -> None:
+        """Leave only `share` of what `finish` has changed in `out`. At 0 the input is back to the bit."""
+        colours = self._source.layout.colours
+        for plane, before in zip(out[:colours], self._first, strict=False):
+            with np.errstate(invalid="ignore"):
+                mixed = share * plane + (1 - share) * before
+            np.copyto(plane, mixed, where=(share < 1) & (plane != before), casting="unsafe")
+            np.copyto(plane, before, where=share == 0, casting="unsafe")
+
     def _repaired(self, frame: int) -> Repaired:
         if frame == 0:
             return self._first_repaired
@@ -107,7 +118,7 @@ def observe(scene: Scene, request: Request) -> tuple[Observation, list[str]]:
         frames=scene,
         gain=scene.gain,
         valid=scene.valid,
-        blur=blur,
+        blur=blur.at(scene.region) if blur and not is_uniform(blur) else blur,
         psf_size=request.psf_size,
         spacing=request.spacing,
         optics={name: value for name, value in optics.items() if value is not None},

@@ -5,8 +5,10 @@ import uuid
 
 import numpy as np
 
+from unblur._blur import Blur
 from unblur._interface import Step
 from unblur._limits import available_memory
+from unblur._pipeline.given_psf import given_blur
 from unblur._pipeline.layout import Item, Region
 from unblur._pipeline.memory import tile_pixels
 from unblur._pipeline.request import Request
@@ -26,7 +28,7 @@ _BATCH = 4
 
 
 def survey(request: Request, item: Item) -> Work[tuple[float, Region]]:
-    """The item's largest magnitude, and the full-sized tile with most edges."""
+    """The item's largest magnitude, and the full-sized tile with most edges that the blur applies to."""
     import dask.system
 
     source, memory = request.source, max(request.max_memory or available_memory(), _LEAST_SAMPLE_BYTES)
@@ -36,20 +38,27 @@ def survey(request: Request, item: Item) -> Work[tuple[float, Region]]:
     shared = dask.delayed(source, traverse=False, name=f"unblur-source-{uuid.uuid4().hex}")
     regions: list[Region] = []
     edges: list[float] = []
-    gain = 0.0
+    gain, blur = 0.0, given_blur(request, item)[0]
     # A mostly empty image is read on until something is found in it.
     while len(regions) < wanted or (len(regions) < len(tiling) and max(edges) < 0):
         places = np.transpose(
             np.unravel_index(order[len(regions) :][: _BATCH * dask.system.CPU_COUNT], tiling.counts)
         )
         batch = [tiles.Tile(tiling, tuple(place)).core for place in places.tolist()]
-        for magnitude, score in dask.compute(*(dask.delayed(_facts)(shared, item, r) for r in batch)):
-            gain = max(gain, magnitude)
-            edges.append(score)
+        facts = dask.compute(*(dask.delayed(_facts)(shared, item, region) for region in batch))
+        for region, (magnitude, score) in zip(batch, facts, strict=True):
+            gain, share = max(gain, magnitude), _mean_share(blur, region)
+            edges.append(score * share if share else -1)
         regions += batch
         yield Step(done=len(regions) / wanted, stage="survey")
     best = zip(regions[int(np.argmax(edges))], tiling.cores, strict=True)
     return gain, tuple(slice(part.stop - side, part.stop) for part, side in best)
+
+
+def _mean_share(blur: Blur | None, region: Region) -> float:
+    if blur is None or blur.applies is None:
+        return 1
+    return float(blur.applies.on([np.arange(s.start, s.stop, _EDGE_STRIDE) for s in region]).mean())
 
 
 def _facts(source: Source, item: Item, region: Region) -> tuple[float, float]:

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from unblur._interface import Observation, Step
 from unblur._known_psf.richardson_lucy.solver import Detector, Solver
+from unblur._local import local_psf, local_tiling, trial_region
 from unblur.numerics import Array, Mask
 from unblur.numerics.noise import estimate_noise
-from unblur.numerics.regions import busiest_regions
 
 # The median of this many values is as good as that of all.
 _NOISE_SAMPLES = 300_000
@@ -74,17 +74,20 @@ def trusted_pixels(plane: Array, valid: Mask | None, psf: Array, detector: Detec
     return np.asarray(trusted if valid is None else trusted & valid)
 
 
-def best_iterations(
-    observation: Observation, psf: Array, detector: Detector, share: float
-) -> Generator[Step, None, int]:
+def best_iterations(observation: Observation, detector: Detector, share: float) -> Generator[Step, None, int]:
     """The number of iterations that best predicts pixels hidden from a trial.
 
     This needs no model of the noise, and it also stops where a wrong PSF begins to do harm.
     Progress goes up to `share`.
     """
-    plane = max(observation.planes, key=np.ptp)
-    (region,) = busiest_regions(plane, _TRIAL_SHAPES[plane.ndim])
-    plane = plane[region]
+    plane, blur = max(observation.planes, key=np.ptp), observation.blur
+    assert blur is not None
+    shape = np.array(_TRIAL_SHAPES[plane.ndim])
+    if blur.field:
+        tiling = local_tiling(blur, plane.shape)
+        shape = np.minimum(shape, np.add(tiling.cores, np.multiply(2, tiling.margins)))
+    region = trial_region(plane, blur, shape.tolist())
+    plane, psf = plane[region], local_psf(blur, region).astype(plane.dtype)
     valid = np.ones(plane.shape, bool) if observation.valid is None else observation.valid[region]
     valid = np.asarray(trusted_pixels(plane, valid, psf, detector))
     hidden = valid & (observation.rng.random(plane.shape) < _HIDDEN_SHARE)

@@ -13,8 +13,10 @@ from unblur._known_psf.richardson_lucy.choices import (
     trusted_pixels,
 )
 from unblur._known_psf.richardson_lucy.solver import Detector, Solver
-from unblur.numerics import fourier
+from unblur._local import local_psf, local_tiling
+from unblur.numerics import Array, Mask, fourier
 from unblur.numerics.highlights import clip_level
+from unblur.progress import Work, within
 
 # The share of the progress bar that the trial for the number of iterations takes.
 _TRIAL_SHARE = 0.3
@@ -63,40 +65,22 @@ class RichardsonLucy(Deconvolver):
         "Lucy, Astronomical Journal 79, 1974"
     )
     interface_version = 1
-    takes = Takes(dimensions=(2, 3), psf="required", tiles=True)
+    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, field=True)
     Options = RichardsonLucyOptions
 
     def suitability(self, observation: Observation) -> float:
         return 0.5 if observation.planes.ndim == 4 else 0.3
 
     def estimate(self, observation: Observation, options: RichardsonLucyOptions) -> Steps:
-        assert observation.psf is not None
-        planes, psf = observation.planes, observation.psf.astype(observation.planes.dtype)
         detector = _detector(observation, options)
         iterations, begun = options.num_iter, 0.0
         if iterations is None:
-            best = yield from best_iterations(observation, psf, detector, _TRIAL_SHARE)
+            best = yield from best_iterations(observation, detector, _TRIAL_SHARE)
             iterations, begun = (
                 max(round(best * _STRENGTH_RANGE ** (observation.strength - 0.5)), 1),
                 _TRIAL_SHARE,
             )
-
-        restored = []
-        share = (1 - begun) / (len(planes) * iterations)
-        with closing(Solver(psf, planes.shape[1:], detector)) as solver:
-            for index, plane in enumerate(planes):
-                valid = trusted_pixels(plane, observation.valid, psf, detector)
-                for count in range(iterations):
-                    done = begun + share * (index * iterations + count)
-                    work = (
-                        solver.advance(is_last=count == iterations - 1)
-                        if count
-                        else solver.start(plane, valid)
-                    )
-                    for _ in work:
-                        yield Step(done=done)
-                    yield Step(done=done, cost=solver.misfit if count else None)
-                restored.append(solver.finish())
+        image = yield from within(_restore(observation, detector, iterations), begun, 1)
         levels = {
             "background": detector.background,
             "noise": detector.noise,
@@ -105,7 +89,7 @@ class RichardsonLucy(Deconvolver):
         details = {"num_iter": iterations} | {
             name: level * observation.gain for name, level in levels.items()
         }
-        return Estimate(image=np.stack(restored) if len(restored) > 1 else restored[0], details=details)
+        return Estimate(image=image, details=details)
 
     def example(self) -> Example:
         from unblur import psf_models
@@ -117,6 +101,36 @@ class RichardsonLucy(Deconvolver):
         psf = psf_models.gaussian(2)
         blurred = rng.poisson(fourier.convolve(sharp, psf)).astype(np.uint16)
         return Example(blurred=blurred, sharp=sharp, keywords={"psf": psf})
+
+
+def _restore(observation: Observation, detector: Detector, iterations: int) -> Work[Array]:
+    blur, planes, valid = observation.blur, observation.planes, observation.valid
+    assert blur is not None
+    if blur.field is None:
+        return (yield from _iterate(planes, valid, blur.psf, detector, iterations))
+    tiling, image = local_tiling(blur, planes.shape[1:]), np.zeros_like(planes)
+    for number, tile in enumerate(tiling):
+        known = None if valid is None else tile.read(valid)
+        work = _iterate(tile.read(planes), known, local_psf(blur, tile.core), detector, iterations)
+        tile.add(image, (yield from within(work, number / len(tiling), (number + 1) / len(tiling))))
+    return image
+
+
+def _iterate(
+    planes: Array, valid: Mask | None, psf: Array, detector: Detector, iterations: int
+) -> Work[Array]:
+    restored, psf = [], psf.astype(planes.dtype)
+    with closing(Solver(psf, planes.shape[1:], detector)) as solver:
+        for index, plane in enumerate(planes):
+            trusted = trusted_pixels(plane, valid, psf, detector)
+            for count in range(iterations):
+                done = (index * iterations + count) / (len(planes) * iterations)
+                is_last = count == iterations - 1
+                for _ in solver.advance(is_last=is_last) if count else solver.start(plane, trusted):
+                    yield Step(done=done)
+                yield Step(done=done, cost=solver.misfit if count else None)
+            restored.append(solver.finish())
+    return np.stack(restored) if len(restored) > 1 else restored[0][None]
 
 
 def _detector(observation: Observation, options: RichardsonLucyOptions) -> Detector:

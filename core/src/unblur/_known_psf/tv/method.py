@@ -14,7 +14,7 @@ class TotalVariation(Deconvolver):
     does_not_suit = "Photon-limited stacks."
     reference = "Almeida and Figueiredo, IEEE Transactions on Image Processing 22(8), 2013"
     interface_version = 1
-    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, weighs_error=True, tone=True)
+    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, weighs_error=True, tone=True, field=True)
     Options = TotalVariationOptions
 
     def suitability(self, observation: Observation) -> float:

@@ -10,14 +10,17 @@ from scipy import ndimage
 from unblur._blur import Tone
 from unblur._camera import network, tone_fit
 from unblur._camera.blas import one_blas_thread
-from unblur._camera.evidence import LEAST_NOISE, Evidence
-from unblur._camera.footprint import PIXELS_IN_WORK
-from unblur._camera.shot import CLIPPED, GRID_MULTIPLE, Camera, Shot
+from unblur._camera.cells import Cells
+from unblur._camera.evidence import LEAST_NOISE, Evidence, LocalEvidence
+from unblur._camera.footprint import GRID_MULTIPLE, PIXELS_IN_WORK
+from unblur._camera.shot import CLIPPED, Camera, Shot
 from unblur._camera.tone import ToneCurve
 from unblur._camera.variation import minimise_variation
+from unblur._field import each_value
 from unblur._interface import Observation
 from unblur._known_psf import blocks
 from unblur._known_psf.degradation import Levels, assume
+from unblur._local import trimmed
 from unblur.numerics import Array, tiles
 from unblur.numerics._ripples import restrained
 from unblur.numerics.borders import crop
@@ -36,6 +39,8 @@ _NOISY = 0.015
 # From the PSF's error to the sigma that softens the result, and the most as a share of the PSF's radius.
 _SOFTENING, _MOST_SOFTENING = ((0.05, 0.2, 0.4), (0, 0.5, 0.8)), 0.15
 _USUAL_STRENGTH = 0.5
+# Under a field an iteration costs thrice as much. Before the prior, this share of them does nearly as well.
+_LOCAL_SHARE = 0.5
 
 
 def describe_camera(
@@ -60,12 +65,12 @@ def under_tone(levels: Levels, tone: Tone) -> Levels:
 
 def fitted_tone(observation: Observation, levels: Levels, psf_error: float, traces: float) -> Work[Tone]:
     """The likely curve, or none. The choice does not depend on the strength."""
-    psf, likely = observation.psf, observation.likely_tone
-    assert psf is not None
+    blur, likely = observation.blur, observation.likely_tone
+    assert blur is not None
     if likely == "linear" or min(observation.planes.shape[1:]) < tone_fit.LEAST_SIDE:
         return "linear"
-    camera = describe_camera(levels, psf, likely, USUAL_SHARPENING * traces, psf_error, _USUAL_STRENGTH)
-    trial = tone_fit.is_toned(observation.planes, observation.valid, psf, camera, traces)
+    camera = describe_camera(levels, blur.psf, likely, USUAL_SHARPENING * traces, psf_error, _USUAL_STRENGTH)
+    trial = tone_fit.is_toned(observation.planes, observation.valid, blur, camera, traces)
     verdicts: list[bool] = []
     yield from blocks.run([trial], 2 * tone_fit.NUM_ITER, lambda _, verdict: verdicts.append(verdict))
     return likely if verdicts[0] else "linear"
@@ -85,15 +90,21 @@ def restore_photo(
     degradation = assume(levels, blur.psf, unmended, observation.strength)
     camera = replace(camera, noise=max(camera.noise, LEAST_NOISE))
     stages = network.shipped_weights() if learned else []
+    widest = trimmed(np.abs(each_value(blur.field)).max(axis=0) if blur.field else blur.psf).shape
+    if blur.field and learned:
+        num_iter = math.ceil(_LOCAL_SHARE * num_iter)
 
     def restore_tile(tile: tiles.Tile) -> Generator[None, None, Array]:
-        photo, psf = tile.read(planes), _trimmed(blur.at(tile.padded).psf)
-        shot = Shot.of(
-            photo, psf, camera, None if observation.valid is None else tile.read(observation.valid)
-        )
-        scene = yield from minimise_variation(shot, num_iter)
+        photo, local = tile.read(planes), blur.at(tile.padded)
+        valid = None if observation.valid is None else tile.read(observation.valid)
+        psf = trimmed(local.psf)
+        # The grid must leave room for the widest PSF.
+        shot = Shot.of(photo, with_shape(psf, widest) if local.field else psf, camera, valid)
+        cells = Cells(local, photo.shape[1:], shot.grid) if local.field else None
+        scene = yield from minimise_variation(shot, num_iter, cells)
         if learned:
-            scene = yield from network.refine(scene, Evidence.of(shot), stages)
+            evidence = LocalEvidence.on(cells, shot) if cells else Evidence.of(shot)
+            scene = yield from network.refine(scene, evidence, stages)
             scene = _softened(scene, psf, camera.psf_error)
         correction = crop(scene, photo.shape[1:]) - photo
         if degradation.most_gain is not None:
@@ -101,7 +112,7 @@ def restore_photo(
                 change[...] = restrained(change, plane, psf, degradation.most_gain)
         return np.asarray(photo + (1 - degradation.input_kept) * correction)
 
-    margins = [int(_MARGIN_WIDTHS * side) + _EXTRA_MARGIN for side in _trimmed(blur.psf).shape]
+    margins = [int(_MARGIN_WIDTHS * side) + _EXTRA_MARGIN for side in widest]
     cores = [max(_TILE_SIDE, _MARGINS_A_TILE * margin) for margin in margins]
     parts, restored = (
         list(tiles.split(planes.shape[1:], cores, margins).aligned(GRID_MULTIPLE)),
@@ -118,8 +129,3 @@ def _softened(scene: Array, psf: Array, psf_error: float) -> Array:
     radius = math.sqrt(np.sum(np.abs(psf) * (np.indices(psf.shape).T - np.array(psf.shape) // 2).T ** 2))
     sigma = min(float(np.interp(psf_error, *_SOFTENING)), _MOST_SOFTENING * radius)
     return np.asarray(ndimage.gaussian_filter(scene, (0, sigma, sigma)))
-
-
-def _trimmed(psf: Array) -> Array:
-    reaches = np.abs(np.argwhere(psf) - np.array(psf.shape) // 2).max(axis=0)
-    return with_shape(psf, np.minimum(2 * reaches + 1, psf.shape).tolist())

@@ -34,7 +34,9 @@ def restore_in_stages(observation: Observation, options: TotalVariationOptions) 
                 photo.fitted_tone(observation, levels, error, traces), 0, _TONE_FIT_SHARE
             )
     if learned is None:
-        learned = fits_camera and options.patch_rounds > 0 and photo.needs_the_prior(tone, levels, traces)
+        # Between its nodes a field is never exact. The prior mends that, and in less time than small tiles.
+        is_inexact = blur.field is not None or photo.needs_the_prior(tone, levels, traces)
+        learned = fits_camera and options.patch_rounds > 0 and is_inexact
 
     if learned or tone != "linear" or (fits_camera and options.sharpening):
         nonnegative = True

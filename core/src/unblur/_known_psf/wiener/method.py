@@ -24,7 +24,7 @@ class Wiener(Deconvolver):
     does_not_suit = "Sharp edges under heavy blur."
     reference = "Wiener, Extrapolation, Interpolation, and Smoothing of Stationary Time Series, 1949"
     interface_version = 1
-    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, weighs_error=True)
+    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, weighs_error=True, field=True)
     Options = WienerOptions
 
     def estimate(self, observation: Observation, options: WienerOptions) -> Steps:

@@ -5,14 +5,16 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
+from unblur._blur import Blur
 from unblur._cli.job import Job, Settings, run_job
 from unblur._cli.terminal import complain, progress_bar, say
 from unblur._errors import cause_of
+from unblur._field import Field
 from unblur._pipeline.confidence import confidence_text
 from unblur.numerics.threads import CORES
 
@@ -81,6 +83,7 @@ def _tell(facts: Mapping[str, Any], as_json: bool) -> None:
     source = facts["input"] if isinstance(facts["input"], str) else f"{len(facts['input'])} {parts}"
     source += f" (series {facts['series']})" if "series" in facts else ""
     psf = f", PSF {'x'.join(map(str, facts['psf_shape']))}" if facts["psf_shape"] else ""
+    psf += f" at {'x'.join(map(str, facts['psf_grid']))} places" if "psf_grid" in facts else ""
     learned = ", learned prior" if facts["learned"] else ""
     confidence = "" if facts["confidence"] is None else f", confidence {confidence_text(facts['confidence'])}"
     found = f"{facts['method']}{psf}{learned}{confidence}"
@@ -93,6 +96,8 @@ def _plain(value: Any) -> Any:
     """`value` in the types of strict JSON."""
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist()) if value.size <= _JSON_ARRAY_VALUES else {"shape": list(value.shape)}
+    if isinstance(value, Blur | Field):
+        return _plain({field.name: getattr(value, field.name) for field in fields(value)})
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

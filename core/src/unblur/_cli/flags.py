@@ -74,6 +74,8 @@ def input_flags(command: F) -> F:
     ]
     learned = "Whether a learned prior may restore. [default: for photos, and never for measurements]"
     command = click.option("--learned/--no-learned", default=None, help=learned)(command)
+    alone = "Restore the --region alone, and leave the rest untouched."
+    command = click.option("--region-only", is_flag=True, default=None, help=alone)(command)
     for flag, metavar, parse, description in reversed(flags):
         command = click.option(flag, metavar=metavar, callback=parsed_by(parse), help=description)(command)
     return command
@@ -121,7 +123,8 @@ class CommandWithMethodFlags(click.Command):
         words = [part for argument in args for part in argument.split("=", 1)]
         named = [word for flag, word in itertools.pairwise(words) if flag in ("--method", "--restorer")]
         own = {flag for param in self.params for flag in (*param.opts, *param.secondary_opts)}
-        own -= {f"--{no}{name}" for name in (*LATER_FLAGS, *LATER_KEYWORDS) for no in ("", "no-")}
+        later = (*LATER_FLAGS, *LATER_KEYWORDS)
+        own -= {f"--{no}{name.replace('_', '-')}" for name in later for no in ("", "no-")}
         if all(word in own for word in words if word.startswith("-")):
             # Loading the methods is half of start-up, which a file that is refused need not wait for.
             return super().parse_args(ctx, args)

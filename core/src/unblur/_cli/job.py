@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from unblur import io
+from unblur._blur import is_uniform
 from unblur._cli import large
 from unblur._errors import UnblurError
 from unblur._image import Image
@@ -115,6 +116,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         "output": job.output,
         "method": result.method,
         "psf_shape": None if result.psf is None else result.psf.shape,
+        **({"psf_grid": result.blur.field.nodes} if result.blur and result.blur.field else {}),
         "tone": result.blur and result.blur.tone,
         "learned": result.learned,
         "confidence": result.confidence,
@@ -182,5 +184,7 @@ def _save_psf(path: str, result: Result, layout: Layout, record: dict[str, Any])
     if axes.count("T") > 1:
         axes, psf = "T" + space, psf.reshape(-1, *psf.shape[-len(space) :])
     image = Image(data=psf.astype(np.float32), axes=axes, spacing=result.options.get("spacing"))
+    if result.blur and not is_uniform(result.blur):
+        image = replace(image, blur=result.blur)
     # The plan has refused to replace a PSF or a report unasked; one of an unfinished job may go.
     return io.write(path, image, record=record, overwrite=True)

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from unblur import io
+from unblur._overlay import blur_overlay
 from unblur._pipeline.comparison import Trial
 from unblur._pipeline.confidence import CONFIDENCE_MEANING, confidence_text
-from unblur._pipeline.layout import Layout
+from unblur._pipeline.layout import Layout, Region
 from unblur._pipeline.result import Result
 from unblur._pipeline.source import Source
 from unblur.numerics import Array
@@ -60,6 +61,7 @@ def draw_report(path: str, source: Source, result: Result) -> None:
             _draw(panels[detail], picture[rows, columns], span, "Detail")
             corner = (columns.start - 0.5, rows.start - 0.5)
             panels[whole].add_patch(Rectangle(corner, shape[1], shape[0], fill=False, edgecolor="orange"))
+    _draw_overlay(panels["C" if is_stack else "A"], result, source)
     _draw_psf(panels["P"], result, source.layout, titled=True)
     _write(panels["N"], "\n\n".join(textwrap.fill(note, 36) for note in result.notes[:3]))
     _explain_confidence(figure, [result])
@@ -109,12 +111,29 @@ def _explain_confidence(figure: Figure, results: Sequence[Result]) -> None:
         figure.supxlabel(CONFIDENCE_MEANING, fontsize=9)
 
 
+def _drawn_region(source: Source) -> Region:
+    sides = source.layout.spatial_shape
+    most = _LAZY_SIDES[len(sides)] if source.is_lazy else max(sides)
+    return tuple(slice(max(side - most, 0) // 2, min((side + most) // 2, side)) for side in sides)
+
+
 def _first_item(source: Source) -> Array:
-    layout, region = source.layout, None
-    if source.is_lazy:
-        most = _LAZY_SIDES[len(layout.space)]
-        region = tuple(slice(max(side - most, 0) // 2, (side + most) // 2) for side in layout.spatial_shape)
-    return source.planes(next(layout.items()), 0, region)[: layout.colours].astype(np.float32)
+    planes = source.planes(next(source.layout.items()), 0, _drawn_region(source))
+    return planes[: source.layout.colours].astype(np.float32)
+
+
+def _draw_overlay(panel: Axes, result: Result, source: Source) -> None:
+    """The local PSFs over the input; over a stack, as seen from the side."""
+    if result.blur is None:
+        return
+    layout, region = source.layout, _drawn_region(source)
+    sides = layout.outward([span.stop - span.start for span in region])
+    down, *_, along = layout.inward(range(len(sides)))
+    if overlay := blur_overlay(result.blur.at(layout.outward(region)), sides, (down, along)):
+        panel.imshow(overlay.picture, extent=panel.get_images()[0].get_extent())
+        keys = [f"local PSFs at {overlay.magnification:.2g}x"] if result.blur.field else []
+        keys += ["blue is kept"] if result.blur.applies else []
+        panel.set_title(f"{panel.get_title()} ({'; '.join(keys)})")
 
 
 def _shown(planes: Array) -> Array:
@@ -159,7 +178,8 @@ def _draw_psf(panel: Axes, result: Result, layout: Layout, *, titled: bool = Fal
     shown = with_shape(shown, np.maximum(shown.shape, _LEAST_PSF_SIDE).tolist())
     panel.imshow(shown, cmap="inferno", vmin=0, interpolation="nearest")
     if titled:
-        panel.set_title(f"PSF, {'x'.join(map(str, psf.shape))}" + (" (XZ)" if ndim == 3 else ""))
+        name = "Central PSF" if result.blur and result.blur.field else "PSF"
+        panel.set_title(f"{name}, {'x'.join(map(str, psf.shape))}" + (" (XZ)" if ndim == 3 else ""))
 
 
 def _write(panel: Axes, text: str, **style: Any) -> None:

@@ -95,6 +95,8 @@ class WritableFormat(Format):
 
     holds: tuple[str, ...] = ()
     """The fields of `Image`, and the keys of its metadata, that a written file keeps."""
+    long_records: bool = False
+    """Whether its record may be of any length, as that of a field of PSFs is."""
     types: tuple[str, ...] = ()
     """The pixel types that `write` takes, narrowest first; empty for all."""
     holds_floats: bool = True

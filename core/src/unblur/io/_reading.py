@@ -15,6 +15,7 @@ from unblur._errors import UnblurError
 from unblur._image import Image
 from unblur.io import _formats
 from unblur.io._appearance import dpi_in_exif
+from unblur.io._blur_files import with_stored_blur
 from unblur.io._failures import CUT_SHORT, reading
 from unblur.io._format import Format, require
 from unblur.io._losses import unread
@@ -80,6 +81,7 @@ def read_psf(path: PathName) -> Image:
     """Read a point-spread function from any image file, or from a text or CSV matrix.
 
     Colour is averaged and alpha is dropped. The values are otherwise as the file has them.
+    If a `unblur.Blur` was written to the file, they are its central PSF, and `Image.blur` is all of it.
     """
     with reading(name_of(path)):
         if _formats.format_by_content(_located(path)) is None:
@@ -88,7 +90,7 @@ def read_psf(path: PathName) -> Image:
             return Image(data=matrix, axes="YX")
     with _opened(path) as (kind, source):
         _check_psf_shape(source.shape)
-        psf = _load(source)
+        psf = with_stored_blur(_load(source))
     if "S" not in psf.axes:
         return psf
     if not psf.axes.endswith("S"):  # Three planes are a photo's colours by custom, but a PSF's slices.

@@ -4,13 +4,14 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from unblur._blur import Blur
+from unblur._field import Field
 from unblur._image import Image
+from unblur._packing import packed
 from unblur._version import __version__
 
 KEY = "unblur"
@@ -18,21 +19,26 @@ KEY = "unblur"
 FORMAT_VERSION = 1
 # An array of up to 45 x 45 values is spelt out. At 25 characters each, that fits a JPEG comment's 64 kB.
 _MOST_VALUES = 2048
+# A field is compressed, and kept if it fits that comment too, or a generous limit where records may be long.
+_FIELD_CHARACTERS, _LONG_FIELD_CHARACTERS = 56_000, 2_000_000
 
 
-def as_stored(record: Mapping[str, Any]) -> dict[str, Any]:
+def as_stored(record: Mapping[str, Any], *, may_be_long: bool = False) -> dict[str, Any]:
     """`record` as it will be read back: plain JSON values, with the two versions added."""
-    return {"format_version": FORMAT_VERSION, "version": __version__, **plain(record)}
+    entries = plain(record, _LONG_FIELD_CHARACTERS if may_be_long else _FIELD_CHARACTERS)
+    return {"format_version": FORMAT_VERSION, "version": __version__, **entries}
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, field_characters: int = _FIELD_CHARACTERS) -> Any:
     """`value` in the types that JSON has."""
     if isinstance(value, Image):
-        value = value.data
+        value = value.blur or value.data
+    if isinstance(value, Field):
+        value = Blur(field=value)
     if isinstance(value, Blur):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
+        value = packed(value, field_characters)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, field_characters) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if hasattr(value, "__array__"):

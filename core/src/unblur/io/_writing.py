@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from unblur._blur import Blur
 from unblur._errors import UnblurError
+from unblur._field import Field
 from unblur._image import Image
 from unblur._pipeline.result import Result
-from unblur.io import _atomic, _no_data, _record
+from unblur.io import _atomic, _blur_files, _no_data, _record
 from unblur.io._convert import Tally, convert, to_picture
 from unblur.io._failures import writing
 from unblur.io._format import WritableFormat
@@ -28,6 +30,7 @@ from unblur.io._source import guess_axes
 
 _WORTH_TIDYING = 2**22  # Values. Searching the folder for each small file would slow a long batch.
 _GATHERING_COPIES = 3  # The pieces, the joined array, and the encoder's own.
+_ONLY_THE_PSF = "Of the blur, this file holds only the central PSF. A TIFF would hold it all."
 
 
 def write(
@@ -50,6 +53,7 @@ def write(
     image
         An array; an `Image`, whose metadata is written too; or a `unblur.Result`, with its record and the
         metadata of its input. A dask array goes piece by piece into TIFF, OME-Zarr or ``.npy``.
+        A `unblur.Blur` or a `unblur.Field` of PSFs makes a file for `read_psf`.
     axes, spacing
         As in `Image`, whose own they replace.
     dtype
@@ -66,6 +70,17 @@ def write(
         Notes on whatever the file does not hold as it was given.
     """
     with writing(name_of(path)):
+        if isinstance(image, Field | Blur):
+            blur = Blur(field=image) if isinstance(image, Field) else image
+            image = replace(_blur_files.as_image(blur), blur=blur)
+        lost = []
+        if isinstance(image, Image) and image.blur:
+            record = image.record if record is None else record
+            if format_by_name(Path(path)).long_records:
+                record = _blur_files.with_blur(record, image.blur)
+            else:
+                image, record = replace(image, record=None), _blur_files.without_blur(record)
+                lost = [_ONLY_THE_PSF]
         if dtype is None:
             dtype = _input_type(image, format_by_name(Path(path)))
         restored, image = isinstance(image, Result), _as_image(image, axes)
@@ -76,7 +91,7 @@ def write(
         output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record, restored)
         with _atomic.whole_or_nothing(destination, overwrite) as temporary:
             kind.write(temporary, output)
-    return [*output.tally.notes(output.dtype), *output.notes, *notes_on_losses(output)]
+    return [*output.tally.notes(output.dtype), *output.notes, *notes_on_losses(output), *lost]
 
 
 def check_writable(
@@ -264,7 +279,7 @@ def _prepare(
         channel_names=tuple(map(str, names)) if names and len(names) == channels else None,
         optics=_record.plain(image.optics),
         metadata=image.metadata,
-        record=None if record is None else _record.as_stored(record),
+        record=None if record is None else _record.as_stored(record, may_be_long=kind.long_records),
         tally=tally,
         no_data=no_data,
         notes=notes,

@@ -20,6 +20,7 @@ class OmeZarr(WritableFormat):
     holds = (*SCIENCE_METADATA, "zarr_placement")
     types = NUMERIC_TYPES
     piecewise = True
+    long_records = True
     compressed = True
 
     def is_store(self, folder: Path) -> bool:

@@ -20,6 +20,7 @@ class Png(WritableFormat):
     holds = (*PHOTO_METADATA, "png_chunks", "dpi")
     types = ("uint8", "uint16")
     holds_floats = False
+    long_records = True
     compressed = True
 
     def open(self, path: Path) -> AbstractContextManager[Source]:

@@ -29,6 +29,7 @@ class Tiff(WritableFormat):
     holds = (*SCIENCE_METADATA, *PHOTO_METADATA, "iptc", "dpi", "no_data", *own_metadata)
     types: tuple[str, ...] = NUMERIC_TYPES
     piecewise = True
+    long_records = True
 
     def open(self, path: Path) -> AbstractContextManager[Source]:
         from unblur.io._formats.tiff.reader import open_image

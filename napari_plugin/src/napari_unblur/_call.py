@@ -8,7 +8,11 @@ import dask.array
 import numpy as np
 from napari.layers import Image, Layer
 
+import unblur
+
 Window = tuple[slice, ...]
+BLUR = "blur"
+"""A key of a PSF layer's metadata, if its blur varies or does not apply everywhere."""
 
 # A 16-megapixel colour photo. Whole, it is restored in finer steps, and so cancelled sooner, than in tiles.
 MOST_VALUES_LOADED = 50_000_000
@@ -50,6 +54,24 @@ class Pixels:
         if isinstance(self.data, np.ndarray):
             return self.code
         return f"dask.array.asarray({self.code})" if self.stays_lazy else f"np.asarray({self.code})"
+
+
+@dataclass(frozen=True, eq=False)
+class LayerBlur:
+    """The blur that a PSF layer holds beside its pixels, and the expression for it in napari's console."""
+
+    blur: unblur.Blur
+    code: str
+
+    @classmethod
+    def of(cls, layer: Layer) -> "LayerBlur":
+        return cls(layer.metadata[BLUR], f"viewer.layers[{layer.name!r}].metadata[{BLUR!r}]")
+
+    def load(self) -> unblur.Blur:
+        return self.blur
+
+    def __repr__(self) -> str:
+        return self.code
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,4 +120,4 @@ class Call:
 def _loaded(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _loaded(entry) for name, entry in value.items()}
-    return value.load() if isinstance(value, Pixels) else value
+    return value.load() if isinstance(value, Pixels | LayerBlur) else value

@@ -124,4 +124,4 @@ class CompareWidget(Dock):
 
 
 def _can_be_reference(layer: Layer) -> bool:
-    return isinstance(layer, Image) and _layers.role(layer) not in ("psf", "preview")
+    return isinstance(layer, Image) and _layers.role(layer) not in ("psf", "preview", "overlay")

@@ -31,6 +31,7 @@ class DeconvolveWidget(Dock):
         self._outcome: _work.Outcome | None = None
         self._shown: Image | None = None
         self._preview: Image | None = None
+        self._overlay: Image | None = None
         self._settings = ""
         self._build()
         self._settling = QTimer(self)
@@ -191,6 +192,7 @@ class DeconvolveWidget(Dock):
             self._preview = None if call.window is None else layer
             if call.window is None and call.source.blending == "additive":
                 call.source.visible = False  # or its blur would be added to the result
+            self._show_overlay(call, result)
         else:
             layer.data = _layers.result_data(call, result)
             layer.metadata.update(_layers.result_metadata(call, result))
@@ -202,12 +204,24 @@ class DeconvolveWidget(Dock):
         meaning = ""
         if result.confidence is not None:
             done, meaning = f"{done} Confidence: {confidence_text(result.confidence)}.", CONFIDENCE_MEANING
+        if self._overlay is not None:
+            done += f" The layer {self._overlay.name!r} shows how the blur varies."
         self.panel.say(done, *call.notes, *outcome.notes, *result.notes, tooltip=meaning)
+
+    def _show_overlay(self, call: Call, result: unblur.Result) -> None:
+        """Only the last result has one."""
+        if self._overlay is not None:
+            self.viewer.layers.remove(self._overlay)
+        self._overlay = _layers.overlay_layer(call, result)
+        if self._overlay is not None:
+            self.viewer.add_layer(self._overlay)
 
     def _forget(self, event: Any) -> None:
         """Hold on to no pixels whose layer is gone."""
         if event.value is self._preview:
             self._preview = None
+        if event.value is self._overlay:
+            self._overlay = None
         if event.value is self._shown:
             self._outcome = self._shown = None
             self._refresh()

@@ -13,7 +13,7 @@ from napari.layers import Image
 import unblur
 from napari_unblur._axes import spatial
 from napari_unblur._call import MOST_VALUES_LOADED, Call
-from napari_unblur._layers import ROLE, pyramid
+from napari_unblur._layers import ROLE, blur_metadata, pyramid
 
 PathName = str | os.PathLike[str]
 
@@ -37,7 +37,7 @@ def read_psf_layer(path: PathName) -> Image:
     psf = unblur.io.read_psf(path)
     layer = _file_layer(psf, psf.data, path)
     layer.colormap = "inferno"
-    layer.metadata |= {ROLE: "psf", "spacing": psf.spacing}
+    layer.metadata.update({ROLE: "psf", "spacing": psf.spacing, **blur_metadata(psf.blur)})
     return layer
 
 

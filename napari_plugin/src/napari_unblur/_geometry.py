@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from napari import Viewer
@@ -9,7 +10,7 @@ from napari.layers import Image, Shapes
 
 import unblur
 from napari_unblur._axes import spatial
-from napari_unblur._call import Call, Pixels, Window
+from napari_unblur._call import Call, LayerBlur, Pixels, Window
 
 # A preview takes this much around the middle of the view: enough to find a blur in, and soon done.
 _PREVIEW_SIDE = 512
@@ -50,10 +51,14 @@ def in_view(call: Call, viewer: Viewer) -> Call:
         if all(part.stop - part.start <= _MOST_SIDE for part in joined.values()):
             window = [joined.get(index, part) for index, part in enumerate(window)]
             keywords["region"] = [(a - window[i].start, b - window[i].start) for i, (a, b) in spans.items()]
+        elif keywords.pop("region_only", False):
+            notes += ("The rectangle reaches far beyond this part, so all of the part was restored.",)
         else:
             notes += ("The rectangle reaches far beyond this part, so the PSF was found in the part itself.",)
     if isinstance(psf := keywords.get("psf"), Pixels):
         keywords["psf"] = _psf_of_item(psf, call, tuple(window))
+    elif isinstance(psf, LayerBlur):
+        keywords["psf"] = _blur_of_window(psf, call, tuple(window))
     pixels = tuple(frame.cut(tuple(window)) for frame in call.pixels)
     return replace(call, pixels=pixels, keywords=keywords, window=tuple(window), notes=notes)
 
@@ -87,10 +92,32 @@ def _view_corners(viewer: Viewer) -> np.ndarray:
 
 
 def _psf_of_item(psf: Pixels, call: Call, window: Window) -> Pixels:
-    """Leading axes hold a PSF for each item, or for each channel."""
-    leading = psf.data.shape[: psf.data.ndim - len(spatial(call.axes))]
+    items = _items_in(window, psf.data.shape[: psf.data.ndim - len(spatial(call.axes))], call)
+    return psf.cut(items) if items else psf
+
+
+def _blur_of_window(held: LayerBlur, call: Call, window: Window) -> LayerBlur:
+    region = tuple(window[index] for index in spatial(call.axes))
+    blur, ndim = held.blur.at(region), len(region)
+
+    def own(array: Any, nodes: int, axes: int) -> Any:
+        items = _items_in(window, np.shape(array)[nodes : np.ndim(array) - axes], call)
+        return np.asarray(array)[(slice(None),) * nodes + items] if items else array
+
+    blur = replace(
+        blur,
+        psf=own(blur.psf, 0, ndim),
+        error=own(blur.error, 0, 0),
+        field=blur.field and replace(blur.field, values=own(blur.field.values, ndim, ndim)),
+        applies=blur.applies and replace(blur.applies, values=own(blur.applies.values, ndim, 0)),
+    )
+    return replace(held, blur=blur)
+
+
+def _items_in(window: Window, leading: tuple[int, ...], call: Call) -> Window:
+    """Leading axes hold a value for each item, or for each channel."""
     for letters in ("TC", "C"):
         items = [index for index, axis in enumerate(call.axes) if axis in letters]
         if items and leading == tuple(call.source.data.shape[index] for index in items):
-            return psf.cut(tuple(window[index] for index in items))
-    return psf
+            return tuple(window[index] for index in items)
+    return ()

@@ -5,7 +5,7 @@ from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog, QLineEdit
 
@@ -47,7 +47,7 @@ class InputForm(QObject):
         self._preset: Mapping[str, Any] = {}
         self.source: Image | None = None
         self._earlier_source: Callable[[], Image | None] = lambda: None
-        self.layer = LayerChooser(viewer, lambda layer: isinstance(layer, Image) and role(layer) != "preview")
+        self.layer = LayerChooser(viewer, _can_be_restored)
         self.open_button = button("Open…", "Open image files, with their axes and pixel size.", self._open)
         self.axes, self.frames, self.psf = AxesForm(), FramesForm(viewer), PsfForm(viewer)
         self.spacing, self.camera = QLineEdit(), CameraForm()
@@ -156,3 +156,7 @@ class InputForm(QObject):
             self._viewer.add_layer(layer)
         if failures:
             self.failed.emit(" ".join(failures))
+
+
+def _can_be_restored(layer: Layer) -> bool:
+    return isinstance(layer, Image) and role(layer) not in ("preview", "overlay")

@@ -8,10 +8,11 @@ from napari.utils.transforms import CompositeAffine
 
 import unblur
 from napari_unblur._axes import spatial
-from napari_unblur._call import Call
+from napari_unblur._call import BLUR, Call
+from unblur.frontend import blur_overlay
 
 ROLE = "unblur_role"
-"""A key of `Layer.metadata`: ``result``, ``preview``, ``psf`` or ``reference``."""
+"""A key of `Layer.metadata`: ``result``, ``preview``, ``psf``, ``overlay`` or ``reference``."""
 
 _LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d", "rendering")
 
@@ -81,7 +82,37 @@ def psf_layer(call: Call, result: unblur.Result) -> Image:
             "axes": items.ljust(leading, "F") + "".join(call.axes[index] for index in space),
             "spacing": result.options.get("spacing"),
             "method": result.method,
+            **blur_metadata(result.blur),
         },
+    )
+
+
+def blur_metadata(blur: unblur.Blur | None) -> dict[str, Any]:
+    """What a PSF layer needs beside its pixels."""
+    return {BLUR: blur} if blur and (blur.field or blur.applies) else {}
+
+
+def overlay_layer(call: Call, result: unblur.Result) -> Image | None:
+    """The local PSFs in their places over the source, on every slice; `None` for a uniform blur."""
+    space, plane = spatial(call.axes), sorted(map(call.axes.index, "YX"))
+    shape = [call.pixels[0].data.shape[index] for index in space]
+    overlay = result.blur and blur_overlay(result.blur, shape, (space.index(plane[0]), space.index(plane[1])))
+    # napari lines layers up by their last axes.
+    if not overlay or plane != [call.source.ndim - 2, call.source.ndim - 1]:
+        return None
+    placement = _placement(call, plane)
+    steps = np.divide([call.pixels[0].data.shape[index] for index in plane], overlay.picture.shape[:2])
+    linear = placement["rotate"] @ placement["shear"] * placement["scale"]
+    # The corners of the two first pixels must meet, and not their centres.
+    placement["translate"] = placement["translate"] + linear @ ((steps - 1) / 2)
+    placement["scale"] = placement["scale"] * steps
+    return Image(
+        overlay.picture,
+        name=f"{call.source.name} blur",
+        rgb=True,
+        interpolation2d="linear",
+        metadata={ROLE: "overlay", "magnification": overlay.magnification},
+        **placement,
     )
 
 

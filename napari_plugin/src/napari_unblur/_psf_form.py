@@ -6,11 +6,11 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image, Shapes
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QDoubleSpinBox, QFileDialog
+from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFileDialog
 
 import unblur
 from napari_unblur._axes import pixel_size, spatial
-from napari_unblur._call import Pixels
+from napari_unblur._call import BLUR, LayerBlur, Pixels
 from napari_unblur._controls import (
     Form,
     LayerChooser,
@@ -49,6 +49,7 @@ class PsfForm(Form):
         self.size_field = automatic_field()
         self.region = LayerChooser(viewer, lambda layer: isinstance(layer, Shapes), [("whole image", None)])
         self.draw_button = button("Draw", "Drag a rectangle over a part with edges.", self._draw)
+        self.region_only = QCheckBox("Restore only a rectangle")
         self._region_row = row(self.region, self.draw_button)
         self.add(
             "Blur (PSF)",
@@ -59,7 +60,11 @@ class PsfForm(Form):
         self._extent_label = self.add("", self.extent, "The size of the model, in pixels.")
         self.add("Angle", self.angle, "The direction of the motion, clockwise from the horizontal.")
         self.add("PSF size", self.size_field, "The width of the blur in pixels: 25, or one an axis: 15, 31.")
-        self.add("Find it in", self._region_row, "The PSF found in a rectangle restores the whole layer.")
+        self._region_label = self.add(
+            "Find it in", self._region_row, "The PSF found in a rectangle restores the whole layer."
+        )
+        self.add("", self.region_only, "Restore the rectangle alone, and leave the rest exactly as it is.")
+        self.region_only.toggled.connect(self.changed)
         self.chooser.changed.connect(self._on_choice)
         self._on_choice()
 
@@ -74,18 +79,25 @@ class PsfForm(Form):
         if choice is source:
             raise unblur.UnblurError(f"The layer {source.name!r} cannot be its own PSF. Choose another.")
         if isinstance(choice, Image):
-            keywords = {"psf": Pixels.grey(choice), "psf_spacing": _psf_spacing(choice, axes)}
+            psf = LayerBlur.of(choice) if BLUR in choice.metadata else Pixels.grey(choice)
+            keywords = {"psf": psf, "psf_spacing": _psf_spacing(choice, axes)}
         elif choice is not None:
             angle = f"@{self.angle.value():g}" if choice == "motion" else ""
             keywords = {"psf": f"{choice}:{self.extent.value():g}{angle}"}
         if seeks:
             keywords["psf_size"] = parse_numbers(self.size_field.text(), "The PSF size")
+        if self.region_only.isChecked():
+            if self.region.value is None:
+                raise unblur.UnblurError("There is no rectangle to restore: draw one, or clear the box.")
+            keywords["region_only"] = True
+        if seeks or self.region_only.isChecked():
             keywords["region"] = self.region.value and rectangle(self.region.value, source, axes)
         return keywords
 
     def show_search(self, seeks: bool) -> None:
         self.show_row(self.size_field, seeks)
-        self.show_row(self._region_row, seeks)
+        self.show_row(self._region_row, seeks or self.region_only.isChecked())
+        self._region_label.setText("Find it in" if seeks else "Rectangle")
 
     def preset(self, keywords: Mapping[str, Any]) -> None:
         self.size_field.setText(format_numbers(keywords.get("psf_size")))

@@ -20,7 +20,7 @@ from unblur._judge.network import CELL
 from unblur._judge.trial import INPUTS, shown
 from unblur.numerics import Array
 
-LOTS, PHOTOS_A_LOT, STEPS_AN_EPOCH = 18, 100, 500
+LOTS, PHOTOS_A_LOT, STEPS_AN_EPOCH = 40, 100, 500
 # A batch has so many photos, each under so many blurs, on a square of so many cells.
 _PHOTOS, _BLURS, _CELLS = 4, 3, 6
 _UNITS = torch.tensor([verdict.GAIN_UNIT, verdict.BLUR_UNIT, verdict.ERROR_UNIT]).view(-1, 1)
@@ -119,5 +119,5 @@ def train(checkpoint: Path, seed: int, epochs: int) -> ConvNet:
 
 
 if __name__ == "__main__":
-    arguments = loop.start(__doc__, "core/src/unblur/_judge/judge.npz", epochs=32)
+    arguments = loop.start(__doc__, "core/src/unblur/_judge/judge.npz", epochs=60)
     train(arguments.checkpoint, arguments.seed, arguments.epochs).export(arguments.output)

@@ -42,7 +42,7 @@ def scene(rng: Rng, side: int, *, lights: bool, may_be_soft: bool = True) -> Arr
     elif may_be_soft and rng.random() < 0.1:
         picture = ndimage.gaussian_filter(picture, (0, *[rng.uniform(0.4, 0.9)] * 2))
     if kind == "night":
-        picture = picture ** rng.uniform(1, 2.2) * rng.uniform(0.2, 0.9) + _lamps(rng, side)
+        picture = picture ** rng.uniform(1, 2.2) * rng.uniform(0.2, 0.9) + lamps(rng, side)
     elif lights:
         # What a photo shows as white was brighter in the scene.
         start = rng.uniform(0.88, 0.98)
@@ -129,7 +129,7 @@ def _shading(rng: Rng, side: int) -> Array:
     return np.clip(ndimage.zoom(corners, (1, side / 3, side / 3), order=2), 0, 1).astype(np.float32)
 
 
-def _lamps(rng: Rng, side: int) -> Array:
+def lamps(rng: Rng, side: int) -> Array:
     """Points and small shapes of up to a hundred times white in light, with their glow."""
     stored = np.zeros((3, side, side), np.float32)
     for _ in range(int(log_uniform(rng, 4, 60))):

@@ -5,7 +5,7 @@ from PIL import Image
 from scipy import ndimage
 
 from training.blurs import random_psf
-from training.scenes import Rng, log_uniform, page, scene
+from training.scenes import Rng, lamps, log_uniform, page, scene
 from unblur import psf_models
 from unblur.numerics import Array, fourier
 from unblur.numerics.psf import identity, normalise, rescale
@@ -16,7 +16,9 @@ _LEAST_STEEPNESS, _LEAST_RISE = 0.39, 0.02
 
 def subject(rng: Rng, side: int, *, lights: bool) -> Array:
     """``(3, side, side)`` in stored values, like `scene`."""
-    kind = rng.choice(["plain", "code", "pattern", "depth", "print"], p=[0.7, 0.08, 0.05, 0.12, 0.05])
+    kind = rng.choice(
+        ["plain", "code", "pattern", "depth", "print", "night"], p=[0.6, 0.08, 0.05, 0.1, 0.05, 0.12]
+    )
     picture = _sharp_scene(rng, side, lights)
     if kind == "code":
         picture = _pasted(rng, _code(rng, side), page(rng, side) if rng.random() < 0.5 else picture, 0.35)
@@ -24,6 +26,8 @@ def subject(rng: Rng, side: int, *, lights: bool) -> Array:
         picture = _repeated(rng, picture)
     elif kind == "print":
         picture = _pasted(rng, page(rng, side), picture, 0.3)
+    elif kind == "night" and lights:
+        picture = picture.clip(0, 1) ** rng.uniform(1, 2) * rng.uniform(0.1, 0.7) + lamps(rng, side)
     elif kind == "depth":
         softness = psf_models.disc(log_uniform(rng, 2, 12)) if rng.random() < 0.8 else random_psf(rng)
         light = scene(rng, side, lights=lights) ** 2

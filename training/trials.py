@@ -23,7 +23,7 @@ from unblur_sparse._preparation import Picture
 
 SIDE = 224
 _ROUTES = {"stored": 1.5, "light": 2, "lenient": 2, "wide": 1, "narrow": 2, "line": 1.5, "lights": 1}
-_SEARCHED_SHARE, _SHRUNKEN_SHARE = 0.5, 0.2
+_SEARCHED_SHARE, _SHRUNKEN_SHARE, _DOUBTED_SHARE = 0.4, 0.2, 0.3
 # Errors below these cannot be seen: a share of the local contrast, and a share of white.
 _MASKED, _INVISIBLE = 0.06, 0.003
 
@@ -56,9 +56,7 @@ def trials(rng: Rng) -> Trials:
     photo, truth = planes[green] / gain, (sharp[green].clip(0, 1) / gain).clip(0, 1)
     if photo.std() < 0.02:
         return trials(rng)
-    if (
-        psf.size == 1
-    ):  # Nothing is to be gained from a photo without blur, not even by undoing its sharpening.
+    if psf.size == 1:  # A photo without blur has nothing to gain, not even the undoing of its sharpening.
         truth = (truth + photo) / 2
     part = Part(photo, None, Conditions.of(photo))
     tone, other = ("srgb", "linear") if camera.gamma > 1 else ("linear", "srgb")
@@ -67,7 +65,11 @@ def trials(rng: Rng) -> Trials:
     ]
     if rng.random() < _SEARCHED_SHARE:
         blurs += _searched(rng, unblur.Observation(frames=[planes / gain], likely_tone="srgb"))
-    outcomes = [drain(part.trial(blur.psf.astype(np.float32), blur.tone or "linear")) for blur in blurs]
+    errors = rng.uniform(0.2, 0.4, len(blurs)) * (rng.random(len(blurs)) < _DOUBTED_SHARE)
+    outcomes = [
+        drain(part.trial(blur.psf.astype(np.float32), blur.tone or "linear", error))
+        for blur, error in zip(blurs, errors, strict=True)
+    ]
 
     power = part.contrast[CELL // 2 :: CELL, CELL // 2 :: CELL] ** 2
     floor = _MASKED**2 * power + _INVISIBLE**2

@@ -231,3 +231,12 @@ def test_the_networks_convolution_is_scipys():
     ours = np.concatenate([strip for _, strip in network._convolved(padded, weight)])
     expected = np.dstack([signal.correlate(padded, weight[..., output], "valid") for output in range(2)])
     np.testing.assert_allclose(ours, expected, atol=1e-10)
+
+
+def test_a_wide_soft_blur_is_restored_on_a_smaller_copy(shoot):
+    sharp, psf = unblur.samples.load("camera")[:420, :420], psf_models.gaussian(4)
+    blurred = shoot(sharp, psf_models.gaussian(4))
+    shrunk, whole = (unblur.deconvolve(blurred, psf=psf, shrinking=each) for each in (None, 1))
+    assert (shrunk.details["tv"]["shrinking"], whole.details["tv"]["shrinking"]) == (2, 1)
+    before, after, at_full_size = (psnr(a.clip(0, 255), sharp) for a in (blurred, shrunk.image, whole.image))
+    assert after > max(before + 1, at_full_size - 0.2)

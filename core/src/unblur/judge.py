@@ -62,12 +62,10 @@ class Judge:
 
     def verdict(self, blur: Blur, shrinking: int | None = None) -> Work[Verdict]:
         """By default on the copy that suits the PSF's size. A blur with no tone acts on the stored values."""
-        return relay(self._verdict(blur, shrinking or self._shrinking(blur.psf)), lambda _: Step(done=0))
-
-    def _shrinking(self, psf: Array) -> int:
-        across, along = np.sqrt(np.linalg.eigvalsh(covariance(psf)).clip(0))
-        wanted = math.ceil(math.log2(max(along / _LONGEST_SIGMA, across / _WIDEST_SIGMA, 1)))
-        return int(2 ** min(wanted, max(int(math.log2(min(self._plane.shape) / _SURVEYED_SIDE)), 0)))
+        most = 2 ** max(int(math.log2(min(self._plane.shape) / _SURVEYED_SIDE)), 0)
+        return relay(
+            self._verdict(blur, min(shrinking or _suited_shrinking(blur.psf), most)), lambda _: Step(done=0)
+        )
 
     def _verdict(self, blur: Blur, shrinking: int) -> Generator[None, None, Verdict]:
         if shrinking not in self._parts:
@@ -76,7 +74,7 @@ class Judge:
         weights, cells, powers = network.shipped_weights(), [], []
         for part in self._parts[shrinking]:
             psf = with_shape(psf, np.minimum(psf.shape, part.photo.shape).tolist())
-            restored, misfit = yield from part.trial(psf, blur.tone or "linear")
+            restored, misfit = yield from part.trial(psf, blur.tone or "linear", float(blur.error))
             inputs = trial.shown(part.photo, restored, misfit, part.contrast, part.conditions.noise)
             cells.append(network.cells(inputs, weights).reshape(OUTPUTS, -1))
             middles = slice(network.CELL // 2, None, network.CELL)
@@ -106,6 +104,11 @@ class Judge:
             regions = [sharpest, *others][:_MOST_PARTS]
         conditions = trial.Conditions.of(plane)
         return [trial.Part(plane[at], None if valid is None else valid[at], conditions) for at in regions]
+
+
+def _suited_shrinking(psf: Array) -> int:
+    across, along = np.sqrt(np.linalg.eigvalsh(covariance(psf)).clip(0))
+    return int(2 ** math.ceil(math.log2(max(along / _LONGEST_SIGMA, across / _WIDEST_SIGMA, 1))))
 
 
 def _clearest_sample(planes: Array) -> int:

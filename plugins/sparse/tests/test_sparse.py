@@ -151,3 +151,53 @@ def test_a_dense_code_has_edges():
     code = np.kron(np.random.default_rng(0).random((40, 40)) > 0.5, np.ones((6, 6)))
     psf = psf_models.motion(15, 20)
     assert similarity(unblur.estimate_psf(blurred_by(code, psf)), psf) > 0.9
+
+
+@pytest.mark.parametrize(
+    "psf",
+    [psf_models.shake(21, 6), psf_models.disc(4.5), psf_models.gaussian(2)],
+    ids=["shake", "disc", "soft"],
+)
+def test_finds_the_blur_of_a_cameras_jpeg(shoot, psf):
+    sharp = samples.load("astronaut")[:300, 84:384]
+    result = unblur.deconvolve(shoot(sharp, psf))
+    assert similarity(result.psf, psf) > 0.93
+    assert result.blur.tone == "srgb"
+    assert result.confidence > 0.3
+
+
+def test_finds_a_sweep_of_a_fifth_of_the_frame():
+    scene, angles = samples.load("astronaut").mean(axis=2) / 255, np.linspace(-0.8, 0.8, 400)
+    psf = np.histogram2d(43 * np.sin(angles), 43 * np.cos(angles) - 38, 65, [(-32.5, 32.5)] * 2)[0] / 400
+    assert similarity(unblur.estimate_psf(blurred_by(scene, psf)), psf) > 0.8
+
+
+def a_soft_background():
+    sharp = samples.load("astronaut")[:300, 40:380]
+    is_subject = np.hypot(*np.ogrid[-130:170, -165:175]) < 95
+    return np.where(is_subject[..., None], sharp, ndimage.gaussian_filter(sharp, (3, 3, 0)))
+
+
+def a_brick_wall():
+    rows, columns = np.indices((280, 320))
+    is_mortar = (rows % 20 < 3) | ((columns + 23 * (rows // 20)) % 46 < 3)
+    grain = 0.3 * samples.load("gravel")[rows % 200, columns % 200]
+    return ndimage.gaussian_filter(np.where(is_mortar, 170, 70) + grain, 0.5).astype(np.uint8)
+
+
+def a_dense_code():
+    return np.kron(np.random.default_rng(0).integers(2, size=(90, 90)), np.full((3, 3), 200)).astype(np.uint8)
+
+
+@pytest.mark.parametrize("make", [a_soft_background, a_brick_wall, a_dense_code])
+def test_what_only_looks_like_a_blur_comes_back_unchanged(make):
+    result = unblur.deconvolve(make())
+    np.testing.assert_array_equal(result.image, make())
+    assert result.confidence == 0
+    assert "is sharp" in result.notes[0]
+
+
+def test_a_blur_that_is_not_found_is_not_called_sharp(photo):
+    result = find(blurred_by(photo, psf_models.motion(41, 30)), psf_size=1)
+    assert result.confidence == 0
+    assert "is sharp" not in result.notes[0]

@@ -22,8 +22,8 @@ from unblur.numerics import Array, Mask
 from unblur.numerics.borders import crop
 
 NUM_ITER, INPUTS = 12, 8
-# Every PSF is trusted alike, and enough for a wrong one to ring.
-_PSF_ERROR, _STRENGTH = 0.04, 0.5
+# The network has seen trials under errors between these.
+_PSF_ERRORS, _STRENGTH = (0.04, 0.4), 0.5
 # Detail is what is finer than the first side, and its power is averaged over the second.
 _DETAIL_WINDOW, _CONTRAST_WINDOW = 13, 25
 
@@ -61,10 +61,12 @@ class Part:
             power = ndimage.uniform_filter(power, _CONTRAST_WINDOW)
         return np.asarray(np.sqrt(np.maximum(power, 0) + self.conditions.noise**2))
 
-    def trial(self, psf: Array, tone: Tone) -> Generator[None, None, tuple[Array, Array]]:
+    def trial(self, psf: Array, tone: Tone, error: float = 0) -> Generator[None, None, tuple[Array, Array]]:
         """The restored part, and what it leaves unexplained."""
         levels, sharpening = under_tone(self.conditions.levels, tone), self.conditions.sharpening
-        camera = describe_camera(levels, psf, tone, sharpening, _PSF_ERROR, _STRENGTH)
+        camera = describe_camera(
+            levels, psf, tone, sharpening, float(np.clip(error, *_PSF_ERRORS)), _STRENGTH
+        )
         camera = replace(camera, noise=max(camera.noise, LEAST_NOISE))
         shot = Shot.of(self.photo[None], psf, camera, self.valid)
         scene = yield from minimise_variation(shot, NUM_ITER)

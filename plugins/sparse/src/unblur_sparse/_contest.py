@@ -1,4 +1,4 @@
-"""Several starts on the coarse levels, where a scene's own layout looks like a blur. The lowest energy wins."""
+"""Several starts on the coarse levels, where a scene's layout looks like a blur. The lowest energy wins."""
 
 from dataclasses import replace
 
@@ -20,25 +20,46 @@ _FURTHER = ((40, 1.0, WIDE), (64, 1.0, BROAD), (128, 3.0, BROAD))
 _MEETING_SIDE, _VIEW_SIDE = 200, 256
 # If the first starts end at a smaller `distance` than this, no further one is needed.
 _AGREEMENT = 0.25
+# A smaller image has too few levels for further starts to differ.
+_LEAST_SIDE = 140
 
 
-def winner(pyramid: Pyramid, size: Size) -> Work[Found]:
-    level, entrants = pyramid.level_of(_MEETING_SIDE), []
+class Contest:
+    """On one preparation of the image."""
 
-    def enter(start: Found, stage: Stage) -> Work[None]:
-        found, *_ = yield from descend(pyramid, start, replace(stage, side=_VIEW_SIDE), size, level)
-        entrants.append(Found(found.on(level), level))
+    def __init__(self, pyramid: Pyramid, size: Size) -> None:
+        self.pyramid, self._size, self._level = pyramid, size, pyramid.level_of(_MEETING_SIDE)
+        self._entrants: list[Found] = []
 
-    for side, sigma, stage in _FIRST:
-        yield from enter(blob(pyramid, side, size, sigma), stage)
-    if distance(entrants[0].psf, entrants[1].psf) > _AGREEMENT:
+    @property
+    def is_agreed(self) -> bool:
+        return distance(*(each.psf for each in self._entrants[:2])) < _AGREEMENT
+
+    def first_winner(self) -> Work[Found]:
+        for side, sigma, stage in _FIRST:
+            yield from self._enter(blob(self.pyramid, side, self._size, sigma), stage)
+        return self._winner()
+
+    def new_winner(self) -> Work[Found | None]:
+        """One of the further starts, if it beats the first ones."""
+        if self.is_agreed or min(self.pyramid.shape(0)) < _LEAST_SIDE:
+            return None
         for side, sigma, stage in _FURTHER:
-            yield from enter(blob(pyramid, side, size, sigma), stage)
-        for start in (yield from _shapes.sweeps(pyramid, SWEEP)):
-            yield from enter(start, BROAD)
-    extent = np.max([each.psf.shape for each in entrants], axis=0)
-    window, view = (
-        np.minimum(extent, largest_window(pyramid, level, size)).tolist(),
-        pyramid.busiest(level, _VIEW_SIDE),
-    )
-    return min(entrants, key=lambda each: free_energy(view, normalise(with_shape(each.psf, window)), window))
+            yield from self._enter(blob(self.pyramid, side, self._size, sigma), stage)
+        for start in (yield from _shapes.sweeps(self.pyramid, SWEEP)):
+            yield from self._enter(start, BROAD)
+        winner = self._winner()
+        return None if winner in self._entrants[: len(_FIRST)] else winner
+
+    def _enter(self, start: Found, stage: Stage) -> Work[None]:
+        stage = replace(stage, side=_VIEW_SIDE)
+        found, *_ = yield from descend(self.pyramid, start, stage, self._size, self._level)
+        self._entrants.append(Found(found.on(self._level), self._level))
+
+    def _winner(self) -> Found:
+        extent = np.max([each.psf.shape for each in self._entrants], axis=0)
+        window = np.minimum(extent, largest_window(self.pyramid, self._level, self._size)).tolist()
+        view = self.pyramid.busiest(self._level, _VIEW_SIDE)
+        return min(
+            self._entrants, key=lambda e: free_energy(view, normalise(with_shape(e.psf, window)), window)
+        )

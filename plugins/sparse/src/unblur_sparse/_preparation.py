@@ -10,6 +10,7 @@ from unblur.judge import Judge
 from unblur.numerics import Array
 from unblur.numerics.highlights import clip_level
 from unblur_sparse._background import ink_of
+from unblur_sparse._contest import Contest
 from unblur_sparse._pyramid import Pyramid, gradient_power
 from unblur_sparse._stages import Kind
 
@@ -52,6 +53,7 @@ class Picture:
             if len(planes) == 3 and _subsampled(planes[1]).std() > _GREEN_SHARE * contrast:
                 grey = _stretched(planes[1])
                 ink = ink_of(grey)
+        self.contests: dict[str, Contest] = {}
         self.has_lights = clipped_from is not None
         self.stored = Pyramid(grey, unknown, ink)
         """The stored values as they are."""

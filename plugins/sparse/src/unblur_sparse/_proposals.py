@@ -1,8 +1,9 @@
 """The candidates for the blur, and the routes that lead to them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -10,10 +11,10 @@ import unblur
 from unblur.numerics.psf import normalise, recentre, with_shape
 from unblur.progress import Work
 from unblur_sparse import _shapes, _stages
-from unblur_sparse._contest import winner
+from unblur_sparse._contest import Contest
 from unblur_sparse._preparation import Picture
 from unblur_sparse._pyramid import Pyramid
-from unblur_sparse._search import Found, descend, blob, polish
+from unblur_sparse._search import Found, blob, descend, polish
 from unblur_sparse._trails import trails
 from unblur_sparse._windows import trimmed
 
@@ -25,6 +26,8 @@ class Candidate:
     found: Found
     tone: str | float
     size: tuple[int, ...] | None
+    error: float = 0
+    form: Literal["shape", "free", "refitted", "polished"] = "free"
 
     @cached_property
     def blur(self) -> unblur.Blur:
@@ -32,7 +35,7 @@ class Candidate:
         psf = self.found.on(0)
         psf = trimmed(recentre(with_shape(psf, [2 * side + 1 for side in psf.shape])))
         psf = psf if self.size is None else normalise(with_shape(psf, self.size))
-        return unblur.Blur(psf=psf.astype(np.float32), tone=self.tone)
+        return unblur.Blur(psf=psf.astype(np.float32), tone=self.tone, error=self.error)
 
 
 Route = Callable[[Picture], Work[list[Candidate]]]
@@ -40,16 +43,14 @@ Refit = Callable[[Picture, Candidate], Work[Candidate]]
 
 
 def stored(picture: Picture) -> Work[list[Candidate]]:
-    """A plain convolution of the stored values, as in a scan or a simulation."""
-    start = yield from winner(picture.stored, picture.size)
+    """A plain convolution of the stored values, as in a scan or a simulation. A second call tries harder."""
     stage = _stages.SEARCH["page" if picture.kind == "page" else "photo"]
-    return (yield from _followed("stored", picture, picture.stored, start, stage, _stored_tone(picture)))
+    return _contested("stored", picture, picture.stored, stage, _stored_tone(picture))
 
 
 def light(picture: Picture) -> Work[list[Candidate]]:
-    """A camera's photo."""
-    start = yield from winner(picture.light, picture.size)
-    return (yield from _followed("light", picture, picture.light, start, _stages.LIGHT, picture.tone))
+    """A camera's photo. A second call tries harder."""
+    return (yield from _contested("light", picture, picture.light, _stages.LIGHT, picture.tone))
 
 
 def lenient(picture: Picture) -> Work[list[Candidate]]:
@@ -77,13 +78,15 @@ def line(picture: Picture) -> Work[list[Candidate]]:
     """Straight motion, as it is and as the start of a search."""
     start = _shapes.line(picture.smoothed)
     followed = yield from _followed("line", picture, picture.light, start, _stages.LIGHT, picture.tone)
-    return [Candidate("line", start, picture.tone, picture.size), followed[0]]
+    return [Candidate("line", start, picture.tone, picture.size, form="shape"), followed[0]]
 
 
 def lens(picture: Picture) -> Work[list[Candidate]]:
     shapes = yield from _shapes.lenses(picture.light)
     return [
-        Candidate(name, Found(psf, 0), picture.tone, picture.size) for name in shapes for psf in shapes[name]
+        Candidate(name, Found(psf, 0), picture.tone, picture.size, form="shape")
+        for name in shapes
+        for psf in shapes[name]
     ]
 
 
@@ -100,13 +103,14 @@ def lights(picture: Picture) -> Work[list[Candidate]]:
 
 def refit_in_light(picture: Picture, candidate: Candidate) -> Work[Candidate]:
     found = yield from polish(picture.light, candidate.found, _stages.POLISH_IN_LIGHT, picture.size)
-    return Candidate(candidate.source, found, picture.tone, picture.size)
+    return replace(candidate, found=found, tone=picture.tone, form="refitted")
 
 
 def refit_as_stored(picture: Picture, candidate: Candidate) -> Work[Candidate]:
     found = yield from polish(picture.stored, candidate.found, _stages.POLISH[picture.kind], picture.size)
     tone = picture.tone if picture.kind in _stages.NIGHT_KINDS else _stored_tone(picture)
-    return Candidate(candidate.source, found, tone, picture.size)
+    is_polished = tone == candidate.tone == "linear"
+    return replace(candidate, found=found, tone=tone, form="polished" if is_polished else "refitted")
 
 
 def _stored_tone(picture: Picture) -> str | float:
@@ -118,3 +122,12 @@ def _followed(
 ) -> Work[list[Candidate]]:
     ends = yield from descend(pyramid, start, stage, picture.size)
     return [Candidate(name, found, tone, picture.size) for found in ends]
+
+
+def _contested(
+    name: str, picture: Picture, pyramid: Pyramid, stage: _stages.Stage, tone: str | float
+) -> Work[list[Candidate]]:
+    is_first = name not in picture.contests
+    contest = picture.contests.setdefault(name, Contest(pyramid, picture.size))
+    start = yield from contest.first_winner() if is_first else contest.new_winner()
+    return (yield from _followed(name, picture, pyramid, start, stage, tone)) if start else []

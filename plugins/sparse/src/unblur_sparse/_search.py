@@ -54,7 +54,8 @@ def descend(pyramid: Pyramid, start: Found, stage: Stage, size: Size, finest: in
 
     Its window follows its extent, up to `size`.
     """
-    found, before_collapse = start, []
+    found = start
+    before_collapse: list[Found] = []
     for level in range(start.level, finest - 1, -1):
         coarser, psf = found, found.psf
         if level < start.level:

@@ -1,24 +1,39 @@
 """Trying routes in rounds, and letting the judge select among what they find."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from unblur.judge import Verdict
 from unblur.progress import Work, together, within
 from unblur_sparse import _proposals as routes
 from unblur_sparse._preparation import Picture
 from unblur_sparse._proposals import Candidate, Route
-from unblur_sparse._windows import distance, radius
+from unblur_sparse._stages import NIGHT_KINDS
+from unblur_sparse._windows import distance, is_scattered, radius
 
+DOUBTFUL = 0.3
+"""The error of a PSF that has the blur's shape, but would ring if it were trusted."""
+SOUND_SINE = 0.2
+"""Up to this `Verdict.error`, the judge finds no fault with a PSF."""
 _FIRST: Sequence[Route] = (routes.light, routes.stored, routes.lens, routes.line)
-_FURTHER: Sequence[Route] = (routes.lights, routes.lenient, routes.wide, routes.narrow)
-# No further route is tried if two agree within this `distance` on a blur that gains this much.
-_CONFIRMING_DISTANCE, _AMPLE_GAIN = 0.35, 4.0
-# A PSF of a smaller root mean square radius is no blur.
-_POINT_RADIUS = 0.9
-# Candidates that were judged on copies of different sizes meet if they are within so many decibels.
-_RIVALS, _RIVAL_REACH = 4, 4.0
-_FIRST_SHARE, _FURTHER_SHARE = 0.5, 0.8
+_FURTHER: Sequence[Route] = (
+    routes.light,
+    routes.stored,
+    routes.lights,
+    routes.lenient,
+    routes.wide,
+    routes.narrow,
+)
+# No further route is tried if two routes or starts agree, within this `distance`, on an ample gain.
+_CONFIRMING_DISTANCE, _AMPLE_GAIN, _SPOILING_GAIN = 0.35, 3.0, -4.5
+# A PSF of a smaller root mean square radius is no blur, and one under the second does not ring.
+_POINT_RADIUS, _RINGING_RADIUS = 0.9, 3.0
+# The judge cannot tell PSFs this many decibels apart. A shape then has less noise, and a refit less bias.
+_HEAD_STARTS = {"shape": 0.9, "polished": 0.85, "refitted": 0.3, "free": 0.0}
+# So many of the best get a second hearing: in doubt, or on the smaller copy that a rival was judged on.
+_RIVALS = 4
+_ALIAS_RATIO = 0.7
+_FIRST_SHARE, _FURTHER_SHARE, _DOUBT_SHARE = 0.5, 0.75, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +46,92 @@ class Judged:
         return self.verdict.gain
 
 
-def best_of(picture: Picture) -> Work[Judged | None]:
-    """The candidate that should gain most, or `None` if every route found a point."""
+def ranking(picture: Picture) -> Work[list[Judged]]:
+    """Every candidate that is more than a point, with the one that should gain most first."""
     judged = yield from within(_explored(picture, _FIRST), 0, _FIRST_SHARE)
-    if not _is_settled(judged):
+    if not _is_settled(picture, judged):
         judged += yield from within(_explored(picture, _FURTHER), _FIRST_SHARE, _FURTHER_SHARE)
-    if not judged:
-        return None
-    return (yield from within(_refined(picture, judged), _FURTHER_SHARE, 1))
+        judged += yield from within(_in_doubt(picture, judged), _FURTHER_SHARE, _DOUBT_SHARE)
+    if is_spoiled_by_all(judged):
+        return _ranked(judged)
+    judged = _without_aliases(judged)
+    leaders = yield from within(_refined(picture, judged), _DOUBT_SHARE, 1)
+    return leaders + [each for each in _ranked(judged) if each not in leaders]
+
+
+def is_spoiled_by_all(judged: list[Judged]) -> bool:
+    """Only a sharp picture loses much under every PSF, even the slightest."""
+    return all(each.gain < _SPOILING_GAIN for each in judged)
 
 
 def _explored(picture: Picture, some: Sequence[Route]) -> Work[list[Judged]]:
-    def explore(route: Route) -> Work[list[Judged]]:
-        return (yield from _judged(picture, (yield from route(picture))))
+    # Clipped lights make every PSF of a night scene doubtful.
+    error = DOUBTFUL * (picture.kind in NIGHT_KINDS)
 
-    return [each for found in (yield from together([*map(explore, some)])) for each in found]
+    def explore(route: Route) -> Work[list[Judged]]:
+        return (
+            yield from _judged(picture, [replace(each, error=error) for each in (yield from route(picture))])
+        )
+
+    return _gathered([*map(explore, some)])
+
+
+def _is_settled(picture: Picture, judged: list[Judged]) -> bool:
+    if picture.kind in NIGHT_KINDS:
+        return False
+    if is_spoiled_by_all(judged):
+        return True
+    leader, *others = _ranked(judged)
+    source, psf = leader.candidate.source, leader.candidate.blur.psf
+    distances = (distance(psf, each.candidate.blur.psf) for each in others if each.candidate.source != source)
+    is_agreed = source in picture.contests and picture.contests[source].is_agreed
+    is_sound = leader.gain > _AMPLE_GAIN and leader.verdict.error < SOUND_SINE
+    return is_sound and (is_agreed or min(distances, default=1) < _CONFIRMING_DISTANCE)
+
+
+def _in_doubt(picture: Picture, judged: list[Judged]) -> Work[list[Judged]]:
+    """Unless one gains amply, the best PSFs and the shapes again: restored gently, and on two scales."""
+    if any(each.gain > _AMPLE_GAIN for each in judged):
+        return []
+
+    def doubted(rival: Judged) -> Work[list[Judged]]:
+        candidate, usual = replace(rival.candidate, error=DOUBTFUL), rival.verdict.shrinking
+        other = yield from _judged(picture, [candidate], usual // 2 or 2)
+        same = [rival] if rival.candidate.error else (yield from _judged(picture, [candidate], usual))
+        return _ranked(same + other)[:1]
+
+    ringing = [each for each in _ranked(judged) if radius(each.candidate.blur.psf) > _RINGING_RADIUS]
+    discs = [each for each in ringing[_RIVALS:] if each.candidate.source == "disc"]
+    return (yield from _gathered([doubted(each) for each in ringing[:_RIVALS] + discs]))
+
+
+def _without_aliases(judged: list[Judged]) -> list[Judged]:
+    """A disc of half the true size shares its zeros and seems to gain, but too large a disc never does."""
+    radii = {each: radius(each.candidate.blur.psf) for each in judged if each.candidate.source == "disc"}
+    largest = max((size for each, size in radii.items() if each.gain > 0), default=0)
+    return [each for each in judged if radii.get(each, largest) >= _ALIAS_RATIO * largest]
+
+
+def _refined(picture: Picture, judged: list[Judged]) -> Work[list[Judged]]:
+    """The leader and its refits, ranked."""
+    leader = yield from _leader(picture, judged)
+
+    def refitted(refit: routes.Refit) -> Work[list[Judged]]:
+        candidate = yield from refit(picture, leader.candidate)
+        return (yield from _judged(picture, [candidate], leader.verdict.shrinking))
+
+    refits = yield from _gathered([refitted(routes.refit_in_light), refitted(routes.refit_as_stored)])
+    return _ranked([leader, *refits])
+
+
+def _leader(picture: Picture, judged: list[Judged]) -> Work[Judged]:
+    """A part of a long blur gains much at full size. Only on a smaller copy does the whole show its worth."""
+    leader, *rivals = _ranked(judged)[:_RIVALS]
+    for rival in rivals:
+        if rival.verdict.shrinking > leader.verdict.shrinking and rival.gain > 0:
+            verdict = yield from picture.judge.verdict(leader.candidate.blur, rival.verdict.shrinking)
+            leader = rival if rival.gain > verdict.gain else leader
+    return leader
 
 
 def _judged(
@@ -53,42 +139,14 @@ def _judged(
 ) -> Work[list[Judged]]:
     judged = []
     for candidate in candidates:
-        if radius(candidate.blur.psf) >= _POINT_RADIUS:
+        if radius(candidate.blur.psf) >= _POINT_RADIUS and not is_scattered(candidate.found.psf):
             judged.append(Judged(candidate, (yield from picture.judge.verdict(candidate.blur, shrinking))))
     return judged
 
 
-def _is_settled(judged: list[Judged]) -> bool:
-    leader = max(judged, key=_gain, default=None)
-    if leader is None or leader.gain < _AMPLE_GAIN:
-        return False
-    others = [each.candidate for each in judged if each.candidate.source != leader.candidate.source]
-    return any(distance(leader.candidate.blur.psf, each.blur.psf) < _CONFIRMING_DISTANCE for each in others)
+def _gathered(works: list[Work[list[Judged]]]) -> Work[list[Judged]]:
+    return [each for found in (yield from together(works)) for each in found]
 
 
-def _refined(picture: Picture, judged: list[Judged]) -> Work[Judged]:
-    """The leader, or the better of its refits."""
-    leader = yield from _leader(picture, judged)
-
-    def refitted(refit: routes.Refit) -> Work[list[Judged]]:
-        candidate = yield from refit(picture, leader.candidate)
-        return (yield from _judged(picture, [candidate], leader.verdict.shrinking))
-
-    refits = yield from together([refitted(routes.refit_in_light), refitted(routes.refit_as_stored)])
-    picture.log = (judged, leader, refits)
-    return max([leader, *(each for found in refits for each in found)], key=_gain)
-
-
-def _leader(picture: Picture, judged: list[Judged]) -> Work[Judged]:
-    """A part of a long blur gains much at full size. Only on a smaller copy does the whole show its worth."""
-    leader, *others = sorted(judged, key=_gain, reverse=True)[:_RIVALS]
-    for rival in others:
-        shrinking = rival.verdict.shrinking
-        if shrinking > leader.verdict.shrinking and rival.gain > max(leader.gain - _RIVAL_REACH, 0):
-            verdict = yield from picture.judge.verdict(leader.candidate.blur, shrinking)
-            leader = rival if rival.gain > verdict.gain else leader
-    return leader
-
-
-def _gain(judged: Judged) -> float:
-    return judged.gain
+def _ranked(judged: list[Judged]) -> list[Judged]:
+    return sorted(judged, key=lambda each: -each.gain - _HEAD_STARTS[each.candidate.form])

@@ -20,7 +20,7 @@ from unblur_sparse._stages import SCORING, Stage
 _LENS_SIDE, _LENS_WINDOW, _COARSEST_SIDE = 176, 21, 200
 _SIGMAS, _RADII = np.geomspace(0.7, 3.4, 6), np.geomspace(1.6, 9.5, 18)
 # A level shows enough of a lens's blur if the best Gaussian on it is this wide.
-_RESOLVED_SIGMA = 1.5
+_RESOLVED_SIGMA = 1.05
 _QUICK_SCORING = replace(SCORING, steps=6)
 # A line is sought on a level of about this side, from this length on, and followed from the last length.
 _LINE_SIDE, _SHORTEST_LINE, _FOLLOWED_LENGTH = 450, 4, 20
@@ -30,18 +30,26 @@ _SWEEP_DIRECTIONS, _SWEEP_STEPS = 8, 6
 
 
 def lenses(pyramid: Pyramid) -> Work[dict[str, list[Array]]]:
-    """The likeliest Gaussian, and the likeliest discs, in the image's own pixels."""
+    """The likeliest Gaussians and discs, on the coarsest level that shows a blur and on the next."""
+    sigmas: list[float] = []
+    radii: list[float] = []
     for level in range(pyramid.level_of(_COARSEST_SIDE) // 2 * 2, -1, -2):
-        view = pyramid.busiest(level, _LENS_SIDE).levelled(_LENS_WINDOW)
+        view, scale = pyramid.busiest(level, _LENS_SIDE).levelled(_LENS_WINDOW), RATIO**level
         sigma = _minima(_SIGMAS, (yield from _energies(view, [psf_models.gaussian(s) for s in _SIGMAS])))[0]
-        if sigma > _RESOLVED_SIGMA:
+        if sigma < _RESOLVED_SIGMA and level and not sigmas:
+            continue
+        sigmas.append(sigma * scale)
+        # The energy dips wherever the zeros of a disc fall on some of the true one's.
+        dips = _minima(_RADII, (yield from _energies(view, [psf_models.disc(r) for r in _RADII])))
+        dips = [radius * scale for radius in dips]
+        if radii:
+            # The coarser level tells which dip is the true one, and this one where it lies.
+            radii = [min(dips, key=lambda radius: abs(radius - radii[0])), dips[0]]
             break
-    # The energy dips wherever the zeros of a disc fall on some of the true one's.
-    radii = _minima(_RADII, (yield from _energies(view, [psf_models.disc(r) for r in _RADII])))[:2]
-    scale = RATIO**level
+        radii = dips[:2]
     return {
-        "gaussian": [psf_models.gaussian(sigma * scale)],
-        "disc": [psf_models.disc(r * scale) for r in radii],
+        "gaussian": [psf_models.gaussian(sigma) for sigma in sigmas],
+        "disc": [psf_models.disc(radius) for radius in dict.fromkeys(radii)],
     }
 
 

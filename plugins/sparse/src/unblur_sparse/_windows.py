@@ -13,6 +13,8 @@ from unblur.numerics.psf import normalise, with_shape
 _STRAY_MASS = 0.005
 # Taps under this share of the peak, and islands under this share of the mass, are noise.
 _FAINT_TAP, _SMALL_ISLAND = 0.02, 0.02
+# Taps this share of a PSF's width apart still hang together.
+_GAP = 0.12
 
 
 def spectrum_of(psf: Array, grid: Sequence[int]) -> Array:
@@ -86,3 +88,11 @@ def distance(psf: Array, other: Array) -> float:
     finer[np.fft.ifftshift(np.arange(grid[0]) - grid[0] // 2)] = cross
     match = 16 * fourier.inverse(finer, [4 * side for side in grid]).max()
     return math.sqrt(max(1 - match**2 / (np.sum(psf**2) * np.sum(other**2)), 0))
+
+
+def is_scattered(psf: Array) -> bool:
+    """A camera's path hangs together, but a scene that repeats lends the PSF a comb of separate points."""
+    is_strong = psf > 2 * _FAINT_TAP * psf.max()
+    islands, _ = ndimage.label(ndimage.maximum_filter(is_strong, round(_GAP * max(psf.shape)) + 2))
+    masses = np.bincount(islands[is_strong], psf[is_strong])
+    return bool(masses.max() < masses.sum() / 2)

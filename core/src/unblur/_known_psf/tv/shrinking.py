@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from PIL import Image
-from scipy import fft
+from scipy import fft, ndimage
 
 from unblur._interface import Observation
 from unblur.numerics import Array, fourier
@@ -13,6 +13,7 @@ from unblur.progress import Work
 
 # On the copy, the PSF lets through at most this share of these frequencies, in cycles a pixel.
 _MOST_PASSED, _BAND = 0.035, (0.25, 0.4)
+_LARGE_CHANGE = 0.1
 _SHRINKINGS, _LEAST_SIDE = (8, 6, 4, 3, 2), 200
 
 
@@ -30,7 +31,7 @@ def suited_shrinking(psf: Array, shape: tuple[int, ...]) -> int:
 def on_a_copy(
     observation: Observation, shrinking: int, restore: Callable[[Observation], Work[Array]]
 ) -> Work[Array]:
-    """Only the change is enlarged, so the grain stays, and so does whatever was sharp."""
+    """What the copy lacks is added back, so the grain stays, and so does whatever was sharp."""
     planes, valid, blur = observation.planes, observation.valid, observation.blur
     assert blur is not None
     shape = planes.shape[1:]
@@ -39,9 +40,12 @@ def on_a_copy(
     valid = None if valid is None else _resized(valid, smaller) > 0.9
     blur = blur.rescaled(np.divide(smaller, shape).tolist())
     restored = yield from restore(replace(observation, frames=[small], valid=valid, blur=blur))
-    image = planes.copy()
-    for plane, change in zip(image, restored - small, strict=True):
-        plane += _resized(change, shape)
+    # Where a clipped light has moved, its sharp outline must not stay behind.
+    changes = ndimage.maximum_filter(np.abs(restored - small).max(axis=0), 3)
+    kept = _resized(1 / (1 + (changes / _LARGE_CHANGE) ** 4), shape)
+    image = np.empty_like(planes)
+    for out, plane, before, after in zip(image, planes, small, restored, strict=True):
+        out[...] = _resized(after, shape) + kept * (plane - _resized(before, shape))
     return image
 
 

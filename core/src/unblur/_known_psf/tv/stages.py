@@ -11,8 +11,10 @@ from unblur._known_psf.noise_floor import jpeg_traces
 from unblur._known_psf.restoration import restore
 from unblur._known_psf.tv import photo
 from unblur._known_psf.tv.options import TotalVariationOptions
+from unblur._known_psf.tv.shrinking import on_a_copy, suited_shrinking
 from unblur._known_psf.tv.solver import solve
-from unblur.progress import within
+from unblur.numerics import Array
+from unblur.progress import Work, within
 
 _TONE_FIT_SHARE = 0.05
 
@@ -43,9 +45,22 @@ def restore_in_stages(observation: Observation, options: TotalVariationOptions) 
         sharpening = photo.USUAL_SHARPENING * traces if options.sharpening is None else options.sharpening
         if options.saturation is None:
             levels = photo.under_tone(levels, tone)
-        camera = photo.describe_camera(levels, blur.psf, tone, sharpening, error, observation.strength)
-        work = photo.restore_photo(observation, levels, camera, num_iter=options.num_iter, learned=learned)
+        shrinking = options.shrinking or suited_shrinking(blur.psf, planes.shape[1:])
+
+        def restore_copy(copy: Observation) -> Work[Array]:
+            assert copy.psf is not None
+            # Shrinking averages the noise down, and leaves nothing of a sharpening by one pixel.
+            quieter = replace(levels, noise=levels.noise / shrinking, misfit=levels.misfit / shrinking)
+            camera = photo.describe_camera(
+                quieter, copy.psf, tone, sharpening * (shrinking == 1), error, copy.strength
+            )
+            return photo.restore_photo(
+                copy, quieter, camera, num_iter=options.num_iter, learned=bool(learned)
+            )
+
+        work = on_a_copy(observation, shrinking, restore_copy) if shrinking > 1 else restore_copy(observation)
     else:
+        shrinking = 1
         nonnegative = (
             bool(observation.grey.min() >= 0) if options.nonnegative is None else options.nonnegative
         )
@@ -57,6 +72,7 @@ def restore_in_stages(observation: Observation, options: TotalVariationOptions) 
         "nonnegative": nonnegative,
         "prior": "learned" if learned else "classical",
         "sharpening": sharpening,
+        "shrinking": shrinking,
     }
     details = levels.details(observation.gain) | chosen
     return Estimate(image=image, blur=replace(blur, tone=tone), learned=learned, details=details)

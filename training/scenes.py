@@ -114,7 +114,8 @@ def page(rng: Rng, side: int) -> Array:
     paper = rng.uniform(0.3, 0.5) + 0.5 * (
         _shading(rng, side) if rng.random() < 0.7 else photograph(rng, side)
     )
-    printed = paper + ink * (rng.uniform(0, 0.25) + rng.uniform(0, 0.12, (3, 1, 1)) - paper)
+    tone = rng.uniform(0, 0.25) + rng.uniform(0, 0.12, (3, 1, 1))
+    printed = paper - ink * np.maximum(paper - tone, 0.28)  # Even on dim paper, print stands out.
     return (1 - printed if rng.random() < 0.2 else printed).astype(np.float32)
 
 

@@ -234,8 +234,8 @@ def test_the_networks_convolution_is_scipys():
 
 
 def test_a_wide_soft_blur_is_restored_on_a_smaller_copy(shoot):
-    sharp, psf = unblur.samples.load("camera")[:420, :420], psf_models.gaussian(4)
-    blurred = shoot(sharp, psf_models.gaussian(4))
+    sharp, psf = np.tile(unblur.samples.load("camera")[:210, :210], (2, 2)), psf_models.gaussian(4)
+    blurred = shoot(sharp, psf)
     shrunk, whole = (unblur.deconvolve(blurred, psf=psf, shrinking=each) for each in (None, 1))
     assert (shrunk.details["tv"]["shrinking"], whole.details["tv"]["shrinking"]) == (2, 1)
     before, after, at_full_size = (psnr(a.clip(0, 255), sharp) for a in (blurred, shrunk.image, whole.image))

@@ -161,9 +161,12 @@ def test_jpeg_error_is_measured_and_not_amplified(colour):
     file = io.BytesIO()
     Image.fromarray(noisy(blurred, 2).clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=70)
     photo = np.asarray(Image.open(file))
-    result = unblur.deconvolve(photo, psf=psf)
-    assert rms(result.image - sharp) < 0.75 * rms(photo - sharp)
-    assert rms(result.image - sharp) < 0.9 * rms(unblur.deconvolve(photo, psf=psf, misfit=0).image - sharp)
+    default, classical, unmeasured = (
+        rms(unblur.deconvolve(photo, psf=psf, **keywords).image - sharp)
+        for keywords in ({}, {"learned": False}, {"learned": False, "misfit": 0})
+    )
+    assert default < classical < 0.75 * rms(photo - sharp)
+    assert classical < 0.9 * unmeasured
 
 
 @both

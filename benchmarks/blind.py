@@ -82,7 +82,7 @@ def write_gains(data: Path) -> None:
     gains, confidences = np.vstack(list(scores.values())).T
     bins = np.digitize(confidences, CONFIDENCES[1:-1])
     labels = [
-        "0 %",
+        "0%",
         *(f"{low:.0%} to {high:.0%}" for low, high in pairwise(CONFIDENCES[1:])),
     ]
     rows = [[label, *summary(gains[bins == n])] for n, label in enumerate(labels) if np.any(bins == n)]

@@ -95,7 +95,7 @@ def speed_row(data: Path) -> list[str]:
         scene = np.moveaxis(speed.large_scene(data), -1, 0)
         photo = np.moveaxis(255 * ordinary_camera(rng).shoot(rng, scene, psf), 0, -1).round().astype(np.uint8)
         own, peak = pool.submit(speed.seconds_and_peak, photo, psf=psf).result()
-    peer = speed.peer_round(photo / np.float32(255), psf, 2)
+    peer = speed.peer_iteration(photo / np.float32(255), psf, 2)
     return [f"{own:.1f}", f"{own / peer:.1f}", f"{peak / 1e9:.2f}"]
 
 

@@ -156,17 +156,31 @@ def test_admitting_that_a_psf_is_wrong_lessens_the_harm(method, shaken):
     assert errors[-1] < 0.9 * errors[0]
 
 
-def test_jpeg_error_is_measured_and_not_amplified(colour):
+@pytest.fixture
+def jpeg(colour):
     blurred, sharp, psf = colour
     file = io.BytesIO()
     Image.fromarray(noisy(blurred, 2).clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=70)
-    photo = np.asarray(Image.open(file))
-    default, classical, unmeasured = (
-        rms(unblur.deconvolve(photo, psf=psf, **keywords).image - sharp)
-        for keywords in ({}, {"learned": False}, {"learned": False, "misfit": 0})
+    return np.asarray(Image.open(file)), sharp, psf
+
+
+def test_jpeg_error_is_measured_and_not_amplified(jpeg):
+    photo, sharp, psf = jpeg
+    result = unblur.deconvolve(photo, psf=psf)
+    assert rms(result.image - sharp) < 0.75 * rms(photo - sharp)
+    classical, unmeasured = (
+        rms(unblur.deconvolve(photo, psf=psf, learned=False, misfit=misfit).image - sharp)
+        for misfit in (None, 0)
     )
-    assert default < classical < 0.75 * rms(photo - sharp)
+    assert rms(result.image - sharp) < classical < 0.75 * rms(photo - sharp)
     assert classical < 0.9 * unmeasured
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="with the learned prior the ratio is 0.93")
+def test_measuring_the_jpeg_error_gains_a_tenth_by_default(jpeg):
+    photo, sharp, psf = jpeg
+    result = unblur.deconvolve(photo, psf=psf)
+    assert rms(result.image - sharp) < 0.9 * rms(unblur.deconvolve(photo, psf=psf, misfit=0).image - sharp)
 
 
 @both

@@ -11,12 +11,14 @@ import matplotlib
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
 from scipy import fft, ndimage, signal, stats
 
 import unblur
 from unblur import UnblurError, psf_models
-from unblur._camera import network
+from unblur._camera import winograd
 from unblur._known_psf.tv import photo
 from unblur._pipeline import survey
 from unblur.metrics import psnr
@@ -225,10 +227,12 @@ def test_the_weights_are_small_and_plain_numbers():
         assert all(array.dtype == np.float16 and np.isfinite(array).all() for array in arrays.values())
 
 
-def test_the_networks_convolution_is_scipys():
+@given(st.integers(1, 20), st.integers(1, 150))
+def test_the_networks_convolution_is_scipys(height, width):
     rng = np.random.default_rng(0)
-    padded, weight = rng.normal(size=(12, 150, 4)), rng.normal(size=(3, 3, 4, 2))
-    ours = np.concatenate([strip for _, strip in network._convolved(padded, weight)])
+    features, weight = rng.normal(size=(height, width, 4)), rng.normal(size=(3, 3, 4, 2))
+    ours = np.concatenate([strip for _, strip in winograd.convolved(features, weight)])
+    padded = np.pad(features, [(1, 1), (1, 1), (0, 0)])
     expected = np.dstack([signal.correlate(padded, weight[..., output], "valid") for output in range(2)])
     np.testing.assert_allclose(ours, expected, atol=1e-10)
 

@@ -8,15 +8,15 @@ from collections.abc import Generator, Mapping
 from importlib import resources
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from unblur._camera.evidence import Evidence
 from unblur._camera.stage import COLOUR_INPUTS, LEAK, Stage
+from unblur._camera.winograd import convolved
 from unblur.numerics import Array
 
 Weights = Mapping[str, Array]
-# The unfolded input of this many pixels stays in the processor's cache.
-_STRIP_PIXELS = 400
+# This many rows of features, and the planes that they stand for, stay in the processor's cache.
+_STRIP_ROWS = 2
 STEPS_A_STAGE = 4
 
 
@@ -81,20 +81,24 @@ def _head(inputs: list[Array], weight: Array) -> Array:
     if samples == 1:  # grey is three equal colours
         colours = weight[:, :, :-1].reshape(2, 2, COLOUR_INPUTS, 3, -1).sum(axis=3)
         weight = np.concatenate([colours, weight[:, :, -1:]], axis=2)
-    phases = np.empty((*weight.shape[:3], height // 2, width // 2), np.float32)
-    for row, column in np.ndindex(2, 2):
-        np.concatenate([planes[:, row::2, column::2] for planes in inputs], out=phases[row, column])
-    features = phases.reshape(-1, height * width // 4).T @ weight.reshape(-1, weight.shape[-1])
-    return np.asarray(features.reshape(height // 2, width // 2, -1))
+    matrix = weight.transpose(2, 0, 1, 3).reshape(-1, weight.shape[-1])
+    features = np.empty((height // 2, width // 2, weight.shape[-1]), np.float32)
+    for top in range(0, len(features), _STRIP_ROWS):
+        strip = np.concatenate([planes[:, 2 * top : 2 * (top + _STRIP_ROWS)] for planes in inputs])
+        phases = strip.reshape(len(strip), -1, 2, width // 2, 2).transpose(0, 2, 4, 1, 3)
+        rows = features[top : top + _STRIP_ROWS].reshape(-1, weight.shape[-1])
+        np.matmul(phases.reshape(len(matrix), -1).T, matrix, out=rows)
+    return features
 
 
 def _tail(features: Array, weight: Array) -> Array:
     """From features to planes at twice the size. `weight` is ``(2, 2, features, outputs)``."""
     height, width, channels = features.shape
-    phases = weight.transpose(0, 1, 3, 2).reshape(-1, channels) @ features.reshape(-1, channels).T
+    matrix = weight.transpose(1, 3, 0, 2).reshape(2, -1, channels)
     planes = np.empty((weight.shape[-1], 2 * height, 2 * width), np.float32)
-    for (row, column), phase in zip(np.ndindex(2, 2), phases.reshape(4, -1, height, width), strict=True):
-        planes[:, row::2, column::2] = phase
+    for y, line in enumerate(features):
+        for column, phase in enumerate(matrix @ line.T):
+            planes[:, 2 * y : 2 * y + 2, column::2] = phase.reshape(-1, 2, width)
     return planes
 
 
@@ -105,30 +109,15 @@ def _down(features: Array, weight: Array) -> Array:
 
 
 def _add_up(finer: Array, features: Array, weight: Array) -> None:
-    for row in (0, 1):
-        finer[row::2] += (features @ np.hstack(list(weight[row]))).reshape(finer[row::2].shape)
+    matrices = np.concatenate([weight[:, 0], weight[:, 1]], axis=-1)
+    for pair, line in zip(finer.reshape(len(features), 2, features.shape[1], -1), features, strict=True):
+        pair += line @ matrices
 
 
 def _add_residual(features: Array, weights: Weights, name: str) -> None:
-    hidden = np.zeros((len(features) + 2, features.shape[1] + 2, features.shape[2]), np.float32)
-    for rows, values in _convolved(
-        np.pad(features, [(1, 1), (1, 1), (0, 0)]), weights[f"{name}.first.weight"]
-    ):
+    hidden = np.empty_like(features)
+    for rows, values in convolved(features, weights[f"{name}.first.weight"]):
         values += weights[f"{name}.first.bias"]
-        np.maximum(values, LEAK * values, out=hidden[1:-1, 1:-1][rows])
-    for rows, values in _convolved(hidden, weights[f"{name}.second.weight"]):
+        np.maximum(values, LEAK * values, out=hidden[rows])
+    for rows, values in convolved(hidden, weights[f"{name}.second.weight"]):
         features[rows] += values
-
-
-def _convolved(padded: Array, weight: Array) -> Generator[tuple[slice, Array], None, None]:
-    """A 3x3 convolution, strip by strip."""
-    channels = padded.shape[-1]
-    windows = sliding_window_view(padded.reshape(len(padded), -1), (3, 3 * channels))[:, ::channels]
-    height, width = windows.shape[:2]
-    step, matrix = max(_STRIP_PIXELS // width, 1), weight.reshape(9 * channels, -1)
-    for top in range(0, height, step):
-        strip = np.ascontiguousarray(windows[top : top + step])
-        yield (
-            slice(top, top + step),
-            (strip.reshape(-1, 9 * channels) @ matrix).reshape(len(strip), width, -1),
-        )

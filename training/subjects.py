@@ -12,13 +12,20 @@ from unblur.numerics.psf import identity, normalise, rescale
 
 # A sharp scene rises by at least this share in one pixel of what it does in four. Others are not used.
 _LEAST_STEEPNESS, _LEAST_RISE = 0.39, 0.02
+_KINDS = {
+    "plain": 0.52,
+    "code": 0.07,
+    "pattern": 0.05,
+    "depth": 0.09,
+    "print": 0.05,
+    "night": 0.1,
+    "festoons": 0.12,
+}
 
 
 def subject(rng: Rng, side: int, *, lights: bool) -> Array:
     """``(3, side, side)`` in stored values, like `scene`."""
-    kind = rng.choice(
-        ["plain", "code", "pattern", "depth", "print", "night"], p=[0.6, 0.08, 0.05, 0.1, 0.05, 0.12]
-    )
+    kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
     picture = _sharp_scene(rng, side, lights)
     if kind == "code":
         picture = _pasted(rng, _code(rng, side), page(rng, side) if rng.random() < 0.5 else picture, 0.35)
@@ -28,6 +35,8 @@ def subject(rng: Rng, side: int, *, lights: bool) -> Array:
         picture = _pasted(rng, page(rng, side), picture, 0.3)
     elif kind == "night" and lights:
         picture = picture.clip(0, 1) ** rng.uniform(1, 2) * rng.uniform(0.1, 0.7) + lamps(rng, side)
+    elif kind == "festoons" and lights:
+        picture = picture.clip(0, 1) ** rng.uniform(1, 2) * log_uniform(rng, 0.04, 0.5) + _festoons(rng, side)
     elif kind == "depth":
         softness = psf_models.disc(log_uniform(rng, 2, 12)) if rng.random() < 0.8 else random_psf(rng)
         light = scene(rng, side, lights=lights) ** 2
@@ -70,6 +79,19 @@ def _pasted(rng: Rng, front: Array, back: Array, least_share: float) -> Array:
         (heights > np.quantile(heights, rng.uniform(0.1, 1 - least_share))) * 1.0, 0.5
     )
     return np.asarray(back + mask * (front - back))
+
+
+def _festoons(rng: Rng, side: int) -> Array:
+    """Rows and clusters of points, bright enough that a long shake draws each as a clipped stroke."""
+    light, peak = np.zeros((3, side, side), np.float32), log_uniform(rng, 10, 900)
+    for _ in range(int(log_uniform(rng, 2, 14))):
+        count, step = int(log_uniform(rng, 1, 40)), log_uniform(rng, 4, 30)
+        turns = rng.uniform(0, 7) + np.cumsum(rng.normal(0, log_uniform(rng, 0.05, 3), count))
+        path = side * rng.random((2, 1)) + step * np.cumsum([np.sin(turns), np.cos(turns)], axis=1)
+        colour = 1 - rng.random((3, 1)) * rng.choice([0.2, 0.8])
+        light[:, *path.astype(int) % side] = peak * rng.lognormal(0, 0.7, count) * colour
+    light = ndimage.gaussian_filter(light, (0, *[rng.uniform(0.4, 1)] * 2))
+    return np.asarray((light + rng.uniform(0, 0.1) * ndimage.gaussian_filter(light, (0, 4, 4))) ** (1 / 2.3))
 
 
 def _code(rng: Rng, side: int) -> Array:

@@ -58,6 +58,7 @@ def example_layers(name: str) -> list[LayerData]:
 sparse = partial(example_layers, "sparse")
 burst = partial(example_layers, "burst")
 microscope = partial(example_layers, "microscope")
+stars = partial(example_layers, "stars")
 cma_fir = partial(example_layers, "cma-fir")
 cma_recursive = partial(example_layers, "cma-recursive")
 phase_gradient = partial(example_layers, "phase-gradient")

@@ -19,6 +19,9 @@ contributions:
     - id: unblur.sample_microscope
       title: Open the example of microscope
       python_name: napari_unblur._samples:microscope
+    - id: unblur.sample_stars
+      title: Open the example of stars
+      python_name: napari_unblur._samples:stars
     - id: unblur.sample_cma_fir
       title: Open the example of cma-fir
       python_name: napari_unblur._samples:cma_fir
@@ -56,6 +59,9 @@ contributions:
     - key: microscope
       command: unblur.sample_microscope
       display_name: Fluorescence stack (microscope)
+    - key: stars
+      command: unblur.sample_stars
+      display_name: Trailed stars (stars)
     - key: cma-fir
       command: unblur.sample_cma_fir
       display_name: Defocused code (cma-fir)

@@ -18,6 +18,9 @@ contributions:
     - id: napari-unblur.sample_microscope
       title: Open the example of microscope
       python_name: napari_unblur._samples:microscope
+    - id: napari-unblur.sample_stars
+      title: Open the example of stars
+      python_name: napari_unblur._samples:stars
     - id: napari-unblur.sample_cma_fir
       title: Open the example of cma-fir
       python_name: napari_unblur._samples:cma_fir
@@ -55,6 +58,9 @@ contributions:
     - key: microscope
       command: napari-unblur.sample_microscope
       display_name: Fluorescence stack (microscope)
+    - key: stars
+      command: napari-unblur.sample_stars
+      display_name: Trailed stars (stars)
     - key: cma-fir
       command: napari-unblur.sample_cma_fir
       display_name: Defocused code (cma-fir)

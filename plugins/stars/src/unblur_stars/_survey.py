@@ -1,0 +1,51 @@
+"""What an image shows of its stars."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unblur import Step
+from unblur.numerics import Array, Mask
+from unblur.progress import Work, within
+from unblur_stars._fit import PsfModel, fit_psf
+from unblur_stars._selection import Selection, select_stars
+from unblur_stars._sources import Sources, find_sources
+from unblur_stars._stamps import fwhm
+
+# More stars than this make the PSF no better, and more pixels of stamps take too long.
+_MOST_STARS, _MOST_STAMP_PIXELS = 600, 1_500_000
+# A source is a star if the model leaves less than this share of its norm unexplained.
+_STAR_MISFIT = 0.15
+# A star whose FWHM is less than this may miss by more: its shape depends on its place in a pixel.
+_WELL_SAMPLED = 2.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    sources: Sources
+    selection: Selection
+    model: PsfModel
+    candidates: Array
+    """The numbers of the sources that the model was fitted to."""
+    stars: Array
+    """Those of them that match it."""
+    signal: Array
+    """The image less its sky."""
+
+
+def survey(
+    image: Array, valid: Mask | None, radius: int | None = None, most: int = _MOST_STARS
+) -> Work[Survey | None]:
+    """`None` if there is no star. `radius` is that of the PSF, if the caller gives one."""
+    yield Step(done=0)
+    sources, signal = find_sources(image.astype(np.float32, copy=False), valid, most)
+    yield Step(done=0.5)
+    selection = select_stars(sources, image)
+    if selection is None:
+        return None
+    radius = max(radius or 0, selection.radius)
+    chosen = np.flatnonzero(selection.chosen)[: max(_MOST_STAMP_PIXELS // (2 * radius + 1) ** 2, 1)]
+    fitting = fit_psf(signal, sources.centres[chosen], selection.usual[chosen], radius, selection.reach)
+    model = yield from within(fitting, 0.5, 1)
+    stars = chosen[model.misfits < _STAR_MISFIT * max(_WELL_SAMPLED / fwhm(model.mean), 1) ** 2]
+    return Survey(sources, selection, model, chosen, stars, signal) if len(stars) else None

@@ -6,7 +6,8 @@ import numpy as np
 
 from unblur.numerics import Array
 
-# The background is the median of a shell that reaches this many times as far as the aperture.
+# The background is the mean of a shell that reaches this many times as far as the aperture. A median would
+# be biased, for restoring skews the noise.
 _SHELL = 1.4
 
 
@@ -30,7 +31,7 @@ def measure(image: Array, places: Array, radii: float | tuple[float, ...]) -> tu
         pixels = np.moveaxis(np.mgrid[box], 0, -1)
         distances = np.linalg.norm((pixels - place) / radii, axis=-1)
         values = image[box].astype(float)
-        above = (values - np.median(values[(distances > 1) & (distances <= _SHELL)]))[distances <= 1]
+        above = (values - np.mean(values[(distances > 1) & (distances <= _SHELL)]))[distances <= 1]
         light.append(above.sum())
         centres.append(above @ pixels[distances <= 1] / above.sum())
     return np.array(light), np.array(centres)

@@ -71,14 +71,16 @@ def plane(rng: np.random.Generator) -> Scene:
 
 
 def stack(rng: np.random.Generator, modality: str) -> Scene:
-    shape = (40, 128, 128)
+    shape = (36, 104, 104)
     keywords = {"axes": "ZYX", "spacing": SPACING, "optics": OPTICS | {"modality": modality}}
-    psf = unblur.estimate_psf(rng.random(shape), method="microscope", psf_from="optics", **keywords)
-    places, fluxes = sky.on_a_grid(rng, shape[1], 38, 1e5)
-    places = np.column_stack([rng.uniform(16, 24, len(places)), places])
+    psf = unblur.estimate_psf(
+        rng.random(shape), method="microscope", psf_from="optics", psf_size=(31, 49, 49), **keywords
+    )
+    places, fluxes = sky.on_a_grid(rng, shape[1], 32, 1e5)
+    places = np.column_stack([rng.uniform(15, 21, len(places)), places])
     sizes = rng.uniform(0.3, 0.5, (len(places), 1)) / SPACING
     image = _photographed(rng, places, fluxes, sizes, psf, shape)
-    return Scene(image, psf, places, fluxes, (8, 12, 12), CAMERA_OFFSET + BACKGROUND, keywords)
+    return Scene(image, psf, places, fluxes, (8, 11, 11), CAMERA_OFFSET + BACKGROUND, keywords)
 
 
 SCENES: dict[str, Callable[[np.random.Generator], Scene]] = {
@@ -123,7 +125,7 @@ def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--only", choices=SCENES, help="make this table alone")
     asked = arguments.parse_args()
-    for name, draws in zip(SCENES, (4, 4, 2, 2), strict=True):
+    for name, draws in zip(SCENES, (4, 4, 1, 1), strict=True):
         if asked.only in (None, name):
             table(name, draws)
 

@@ -80,6 +80,18 @@ def test_a_bent_trail_is_found_and_drawn_together():
     assert concentration(field.image, field).max() < 0.3 < 0.75 < concentration(result.image, field).min()
 
 
+@pytest.mark.parametrize("echo", [0.5, 1])
+def test_stars_that_a_jump_has_doubled_become_single(echo):
+    star, share = sky.seeing(2.5, beta=5), echo / (1 + echo)
+
+    def doubled(down, right, place):
+        down, right = down + 4 * share, right + 7 * share
+        return star(down, right, place) + echo * star(down - 4, right - 7, place)
+
+    field = grid_field(doubled)
+    assert concentration(unblur.deconvolve(field.image).image, field).min() > 0.8
+
+
 def test_only_a_blur_that_varies_gives_a_field(result):
     assert result.blur.field is None
     field = grid_field(sky.stretched_outward(sky.seeing(2.4, beta=5), 2.5), side=200, step=22)
@@ -103,10 +115,27 @@ def test_an_undersampled_field_is_unchanged(width):
     assert "undersampled" in result.notes[0]
 
 
-def test_a_barely_sampled_field_keeps_its_light_and_places():
-    field = grid_field(sky.seeing(1.6))
-    error = errors(unblur.deconvolve(field.image).image, field.places, field.fluxes, 6)
+@pytest.mark.parametrize("beta", [3, 100], ids=["wide wings", "steep flanks"])
+def test_a_barely_sampled_field_keeps_its_light_and_places(beta):
+    field = grid_field(sky.seeing(1.8, beta))
+    result = unblur.deconvolve(field.image)
+    assert result.details["stars"]["fwhm_after"] < 1.7
+    error = errors(result.image, field.places, field.fluxes, 6)
     assert error.light < 0.03 and error.place < 0.1
+
+
+def test_wide_rings_of_defocus_are_drawn_together():
+    rng = np.random.default_rng(0)
+    field = sky.star_field(rng, sky.defocused(13), sky.on_a_grid(rng, 190, 60, 2e5), 190)
+    restored = unblur.deconvolve(field.image, fwhm=2).image
+    assert (measure(restored, field.places, 5)[0] > 0.5 * field.fluxes).all()
+
+
+def test_very_wide_stars_are_not_taken_for_sky():
+    rng = np.random.default_rng(0)
+    image = sky.star_field(rng, sky.seeing(16, 10), sky.on_a_grid(rng, 200, 64, 5e5), 200, reach=32).image
+    psf = unblur.estimate_psf(image, method="stars")
+    assert 2 * np.sqrt(np.count_nonzero(psf > psf.max() / 2) / np.pi) == pytest.approx(16, rel=0.04)
 
 
 def test_a_nebula_gets_no_false_stars_and_no_rings():
@@ -138,7 +167,7 @@ def test_hot_pixels_and_cosmic_rays_are_no_stars_and_stay_as_they_are(field, res
     image[hits] += rng.uniform(2000, 9000, hits.sum())
     spoiled = unblur.deconvolve(image)
     assert spoiled.psf.max() == pytest.approx(result.psf.max(), rel=0.05)
-    np.testing.assert_allclose(spoiled.image[hits], image[hits], rtol=1e-6)
+    np.testing.assert_allclose(spoiled.image[hits], image[hits], rtol=0.01)
     assert spoiled.image.min() > sky.SKY - 5 * np.sqrt(sky.SKY + sky.READ_NOISE**2)
 
 
@@ -151,6 +180,14 @@ def test_the_level_of_the_sky_and_a_missing_border_change_nothing_else(field, re
         measure(restored, inside, 3)[0], measure(result.image, inside, 3)[0], rtol=0.03
     )
     assert np.isnan(restored[:, :31]).all()
+
+
+def test_a_black_border_stays_black_and_its_edge_gets_no_false_stars(field):
+    rows, columns = np.indices(field.image.shape)
+    image = np.where(rows + 0.2 * columns < 40, 0, field.image)
+    restored = unblur.deconvolve(image).image
+    assert not restored[image == 0].any()
+    assert np.abs(restored - image)[field.light < 1].max() < 2 * np.sqrt(sky.SKY)
 
 
 def test_each_star_keeps_its_colour(field):

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from unblur.numerics import Array, Mask
 from unblur.progress import drain
+from unblur_stars._blanks import with_data
 from unblur_stars._survey import Survey, survey
 
 # Every image is asked, so only a middle part of this side is looked at, and only so many of its sources.
@@ -24,7 +25,8 @@ _SCATTER_A_DECADE, _LEAST_SCATTER = 0.4, 0.02
 def is_star_field(image: Array, valid: Mask | None) -> bool:
     """Whether most of what stands out has one shape, whatever its brightness, on a smooth background."""
     middle = tuple(slice(max(side - _SIDE, 0) // 2, (side + _SIDE) // 2) for side in image.shape)
-    found = drain(survey(image[middle], None if valid is None else valid[middle], most=_MOST_SOURCES))
+    valid = with_data(image[middle], None if valid is None else valid[middle])
+    found = drain(survey(image[middle], valid, most=_MOST_SOURCES))
     if found is None or len(found.stars) <= _CHANCE_STARS:
         return False
     smooth = ndimage.gaussian_filter(found.signal, 1)

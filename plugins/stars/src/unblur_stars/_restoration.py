@@ -26,12 +26,17 @@ _SPIKE_HEIGHT, _SPIKE_SHARPNESS = 5.0, 2.0
 
 
 def restore(
-    observation: unblur.Observation, blur: unblur.Blur, fwhm: float, iterations: int, saturation: float | None
+    planes: Array,
+    valid: Mask | None,
+    blur: unblur.Blur,
+    fwhm: float,
+    iterations: int,
+    saturation: float | None,
 ) -> Work[Array]:
     """The planes, with stars of about `fwhm`."""
-    image = observation.planes.copy()
+    image = planes.copy()
     for number, plane in enumerate(image):
-        work = _restore_plane(plane, observation.valid, blur, fwhm, iterations, saturation)
+        work = _restore_plane(plane, valid, blur, fwhm, iterations, saturation)
         yield from within(work, number / len(image), (number + 1) / len(image))
     return image
 
@@ -55,9 +60,8 @@ def _restore_plane(
     def change_of(tile: tiles.Tile) -> Work[Array]:
         psf, part = blur.at(tile.core).psf.astype(np.float32), tile.read(signal)
         known = np.ones(part.shape, bool) if valid is None else tile.read(valid)
-        noise = sky_noise(part, known, least)
-        known = known & ~_spikes(part, noise, psf)
-        patch = Patch(part, noise, least, known, tile.read(saturated))
+        noise = sky_noise(part, known, least, block)
+        patch = Patch(part, noise, least, block, known & ~_spikes(part, noise, psf), tile.read(saturated))
         return known * (yield from sharpen(patch, _narrowed(psf), width, core, iterations))
 
     tiling = _tiling(blur, plane.shape)
@@ -102,11 +106,11 @@ def _narrowed(psf: Array) -> Array:
 def _spikes(signal: Array, noise: Array, psf: Array) -> Mask:
     """Hot pixels and cosmic rays: they stand higher over their neighbours than any star can."""
     around = ndimage.median_filter(psf, 3, mode="constant").flat[psf.argmax()]
-    spikes = np.zeros(signal.shape, bool)
-    if around > 0:
-        rows, columns = np.nonzero(signal > _SPIKE_HEIGHT * noise)
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(signal, 1, "reflect"), (3, 3))
-        medians = np.sort(windows[rows, columns].reshape(-1, 9))[:, 4].clip(0)
-        allowed = _SPIKE_SHARPNESS * psf.max() / around * medians + _SPIKE_HEIGHT * noise[rows, columns]
-        spikes[rows, columns] = signal[rows, columns] > allowed
-    return spikes
+    if around <= 0:
+        return np.zeros(signal.shape, bool)
+    high, medians = np.nonzero(signal > _SPIKE_HEIGHT * noise), np.zeros_like(signal)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(signal, 1, "reflect"), (3, 3))
+    medians[high] = np.sort(windows[high].reshape(-1, 9))[:, 4].clip(0)
+    # The highest median nearby, since on a star's steep flank a pixel is far above its own.
+    allowed = _SPIKE_SHARPNESS * psf.max() / around * ndimage.maximum_filter(medians, 3)
+    return np.asarray(signal > allowed + _SPIKE_HEIGHT * noise)

@@ -19,6 +19,8 @@ _AREA_RANGE = 2.5
 _STAMP_REACH, _LEAST_WINGS = 3.0, 4
 # The wings of a long trail are no wider than those of a round star of this many times its thickness.
 _WING_THICKNESSES = 3.0
+# Stamps must suit the source at this rank of loneliness.
+_LONELIER = 0.8
 # A neighbour with less than this share of a star's height does not count.
 _FAINT_NEIGHBOUR = 0.3
 # With fewer stars than this, a rule that would leave out more of them is waived.
@@ -51,7 +53,8 @@ def select_stars(sources: Sources, image: Array) -> Selection | None:
     usual = np.abs(np.log(ratios)) <= np.log(_SAME_AREA)
     reach = float(np.median(sources.reaches[linear & usual]))
     thickness = area / (np.pi * max(reach, 1))
-    radius = round(reach + max(min((_STAMP_REACH - 1) * reach, _WING_THICKNESSES * thickness), _LEAST_WINGS))
+    wings = min((_STAMP_REACH - 1) * reach, _WING_THICKNESSES * thickness, _room(sources) - reach)
+    radius = round(reach + max(wings, _LEAST_WINGS))
 
     # Film and stretched pictures saturate gradually: the brightest stars are not flat, but they are wider.
     bright = is_compact & ~sources.is_linear
@@ -71,6 +74,12 @@ def _usual_area(areas: Array, heights: Array) -> float:
     steps = np.log(areas / areas[:, None]) / np.log(_SAME_AREA)
     votes = np.exp(-2 * steps**2) - _SMALLER_VOTE * (steps < -1.5)
     return float(areas[np.argmax(votes @ np.log(heights))])
+
+
+def _room(sources: Sources) -> float:
+    """Half the way from one of the lonelier sources to its neighbour. A wider stamp would hold that too."""
+    gaps = spatial.KDTree(sources.centres).query(sources.centres, 2)[0][:, 1]
+    return float(np.sort(gaps)[int(_LONELIER * len(gaps))] / 2)
 
 
 def _is_lone(sources: Sources, distance: float) -> Mask:

@@ -9,8 +9,9 @@ from unblur.numerics import Array, Mask
 
 # Of Gaussian noise, this share lies over one standard deviation below the median.
 _ONE_DEVIATION_BELOW = 0.1587
-# Blocks of this side hold enough pixels to give the noise within a few per cent.
-_NOISE_BLOCK = 32
+# Blocks of this side hold enough pixels to give the noise within a few per cent. They also span this many
+# stars' widths, so that no star fills one.
+_NOISE_BLOCK, _NOISE_WIDTHS = 32, 6
 # Each block takes the median of this many a side. That outvotes a bright star, and follows a nebula's edge.
 _SKY_WINDOW, _NOISE_WINDOW = 7, 3
 # A block with less than this share of valid pixels takes its neighbour's value.
@@ -23,9 +24,10 @@ def sky_level(image: Array, valid: Mask | None, block: int) -> Array:
     return _at_every_pixel(np.pad(medians, 1, "reflect", reflect_type="odd"), image.shape)
 
 
-def sky_noise(signal: Array, valid: Mask | None, least: float) -> Array:
-    """The standard deviation about the sky's level, read from the dark side, where there are no stars."""
-    low, median = _block_quantiles(signal, valid, _NOISE_BLOCK, [_ONE_DEVIATION_BELOW, 0.5])
+def sky_noise(signal: Array, valid: Mask | None, least: float, width: float) -> Array:
+    """The standard deviation about the sky's level, read from the dark side. `width` is that of a star."""
+    block = max(_NOISE_BLOCK, round(_NOISE_WIDTHS * width))
+    low, median = _block_quantiles(signal, valid, block, [_ONE_DEVIATION_BELOW, 0.5])
     deviations = _running_median(np.maximum(median - low, least), _NOISE_WINDOW)
     return _at_every_pixel(np.pad(deviations, 1, "edge"), signal.shape)
 

@@ -40,6 +40,8 @@ class Patch:
     """Less the sky."""
     noise: Array
     least_noise: float
+    star_width: float
+    """Across a whole star, be it a trail or a ring."""
     known: Mask
     saturated: Mask
 
@@ -82,7 +84,7 @@ class _Problem:
         # Measured after filtering, for a plate, a stack of frames or a JPEG has noise that is not white.
         matched = self._back(self._signal)
         least = patch.least_noise * float(np.linalg.norm(psf))
-        noises = [sky_noise(plane[self._inner], patch.known, least) for plane in matched]
+        noises = [sky_noise(plane[self._inner], patch.known, least, patch.star_width) for plane in matched]
         self._thresholds = _THRESHOLDS * np.stack([np.pad(noise, padding, "edge") for noise in noises])
         self.start = np.maximum(matched, self._thresholds) / 2
 

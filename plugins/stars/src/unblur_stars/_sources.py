@@ -7,12 +7,12 @@ from scipy import ndimage
 
 from unblur.numerics import Array, Mask
 from unblur.numerics.noise import estimate_noise
-from unblur_stars._sky import sky_level, sky_noise
+from unblur_stars._sky import sky_noise
 
-# Five of these are wider than any PSF is thick, and narrow enough to follow a nebula.
-_SKY_BLOCK = 6
 # Sources are sought in the image smoothed by a Gaussian of this standard deviation, in pixels.
 _SMOOTHING = 1.0
+# That leaves this share of white noise.
+_SMOOTHED_NOISE = 0.28 / _SMOOTHING
 # An outline is drawn at this share of the peak: low enough to hold an uneven trail together ...
 _OUTLINE = 0.3
 # ... and a peak is this many standard deviations high, so that the noise does not reach its outline.
@@ -53,11 +53,10 @@ def least_noise(image: Array) -> float:
     return max(estimate_noise(image) / 2, _LEAST_NOISE * (float(np.ptp(image)) or 1))
 
 
-def find_sources(image: Array, valid: Mask | None, most: int) -> tuple[Sources, Array]:
-    """The brightest sources, until `most` are unsaturated; and the image less its sky."""
-    signal = image - sky_level(image, valid, _SKY_BLOCK)
+def find_sources(image: Array, signal: Array, valid: Mask | None, most: int, width: float) -> Sources:
+    """The brightest sources, until `most` are unsaturated. `signal` is the image less its sky."""
     smooth = ndimage.gaussian_filter(signal, _SMOOTHING, truncate=3)
-    peaks, heights = _peaks(smooth, sky_noise(smooth, valid, least_noise(image) / (4 * _SMOOTHING)))
+    peaks, heights = _peaks(smooth, sky_noise(smooth, valid, _SMOOTHED_NOISE * least_noise(image), width))
     is_real = ~_is_spike(signal, peaks)
     peaks, heights = peaks[is_real], heights[is_real]
     top = image[tuple(peaks.T)].max(initial=-np.inf)
@@ -80,7 +79,7 @@ def find_sources(image: Array, valid: Mask | None, most: int) -> tuple[Sources, 
         found.append((*centre, smooth[tuple(peak)], height, level, area, reach, is_linear))
         linear += is_linear
     rows, columns, tops, heights, levels, areas, reaches, is_faint = np.reshape(found, (-1, 8)).T
-    return Sources(np.stack([rows, columns], 1), tops, heights, levels, areas, reaches, is_faint > 0), signal
+    return Sources(np.stack([rows, columns], 1), tops, heights, levels, areas, reaches, is_faint > 0)
 
 
 def _peaks(smooth: Array, noise: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from unblur.numerics import Array
 from unblur.numerics.highlights import clip_level
 from unblur.numerics.psf import identity
 from unblur.progress import within
+from unblur_stars._blanks import with_data
 from unblur_stars._blur import blur_of
 from unblur_stars._method import Stars, StarsOptions
 from unblur_stars._restoration import restore
@@ -34,7 +35,8 @@ _SURVEY_SHARE = 0.1
 
 def find_blur(observation: unblur.Observation, options: StarsOptions) -> unblur.Steps:
     size = observation.psf_size
-    found = yield from survey(observation.grey, observation.valid, max(size) // 2 if size else None)
+    valid = with_data(observation.grey, observation.valid)
+    found = yield from survey(observation.grey, valid, max(size) // 2 if size else None)
     if found is None:
         return _unchanged("No lone, unsaturated star that is wider than a pixel was found", {"star_count": 0})
     blur = blur_of(found.model, observation.grey.shape, size)
@@ -56,10 +58,11 @@ def find_blur(observation: unblur.Observation, options: StarsOptions) -> unblur.
 def remove_blur(observation: unblur.Observation, options: StarsOptions) -> unblur.Steps:
     blur, grey = observation.blur, observation.grey
     assert blur is not None
-    found = yield from within(survey(grey, observation.valid), 0, _SURVEY_SHARE)
+    valid = with_data(grey, observation.valid)
+    found = yield from within(survey(grey, valid), 0, _SURVEY_SHARE)
     settled = _settled(observation, blur, options, found)
     saturation = settled["saturation"] / observation.gain
-    work = restore(observation, blur, settled["fwhm"], settled["num_iter"], saturation)
+    work = restore(observation.planes, valid, blur, settled["fwhm"], settled["num_iter"], saturation)
     image = yield from within(work, _SURVEY_SHARE, 1)
     details, notes = dict(settled), []
     if found:

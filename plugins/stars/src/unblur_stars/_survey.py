@@ -7,11 +7,15 @@ import numpy as np
 from unblur import Step
 from unblur.numerics import Array, Mask
 from unblur.progress import Work, within
+from unblur_stars._echoes import with_echoes_joined
 from unblur_stars._fit import PsfModel, fit_psf
 from unblur_stars._selection import Selection, select_stars
+from unblur_stars._sky import sky_level
 from unblur_stars._sources import Sources, find_sources
 from unblur_stars._stamps import fwhm
 
+# Blocks of this side are wide enough for the usual stars, and narrow enough to follow a nebula.
+_SKY_BLOCK = 6
 # More stars than this make the PSF no better, and more pixels of stamps take too long.
 _MOST_STARS, _MOST_STAMP_PIXELS = 600, 1_500_000
 # A source is a star if the model leaves less than this share of its norm unexplained.
@@ -37,12 +41,21 @@ def survey(
     image: Array, valid: Mask | None, radius: int | None = None, most: int = _MOST_STARS
 ) -> Work[Survey | None]:
     """`None` if there is no star. `radius` is that of the PSF, if the caller gives one."""
-    yield Step(done=0)
-    sources, signal = find_sources(image.astype(np.float32, copy=False), valid, most)
-    yield Step(done=0.5)
-    selection = select_stars(sources, image)
-    if selection is None:
-        return None
+    block = _SKY_BLOCK
+    for done in (0, 0.25):
+        yield Step(done=done)
+        signal = (image - sky_level(image, valid, block)).astype(np.float32, copy=False)
+        if valid is not None:
+            signal *= valid
+        yield Step(done=done + 0.1)
+        sources = with_echoes_joined(find_sources(image, signal, valid, most, block / 2))
+        if (selection := select_stars(sources, image)) is None:
+            return None
+        # Part of a wide star has gone into the sky, which is then measured again in blocks of its size.
+        narrow, block = block, round(2 * np.sqrt(selection.reach * selection.thickness))
+        if block <= 2 * narrow:
+            break
+    assert selection is not None
     radius = max(radius or 0, selection.radius)
     chosen = np.flatnonzero(selection.chosen)[: max(_MOST_STAMP_PIXELS // (2 * radius + 1) ** 2, 1)]
     fitting = fit_psf(signal, sources.centres[chosen], selection.usual[chosen], radius, selection.reach)

@@ -21,6 +21,8 @@ _NARROWING_ITERATIONS = 10
 _LEAST_SKY_BLOCK = 3
 # Tiles of this side fit the cache. A PSF that varies gets this many tiles from one node to the next.
 _TILE, _TILES_A_NODE, _LEAST_TILE = 440, 2, 48
+# Tiles overlap by the width of the PSF, and by at least this many pixels.
+_LEAST_MARGIN = 16
 # A spike is this many standard deviations above this many times the sharpest peak that the PSF allows.
 _SPIKE_HEIGHT, _SPIKE_SHARPNESS = 5.0, 2.0
 
@@ -64,20 +66,19 @@ def _restore_plane(
         patch = Patch(part, noise, least, block, known & ~_spikes(part, noise, psf), tile.read(saturated))
         return known * (yield from sharpen(patch, _narrowed(psf), width, core, iterations))
 
-    tiling = _tiling(blur, plane.shape)
+    tiling = _tiling(blur, plane.shape, max(*blur.psf.shape, len(core), _LEAST_MARGIN))
     changes = yield from together([change_of(tile) for tile in tiling])
     for tile, change in zip(tiling, changes, strict=True):
         tile.add(plane, change)
 
 
-def _tiling(blur: unblur.Blur, shape: tuple[int, ...]) -> tiles.Tiling:
-    width = max(blur.psf.shape)
-    cores = np.full(2, float(max(_TILE, 4 * width)))
+def _tiling(blur: unblur.Blur, shape: tuple[int, ...], margin: int) -> tiles.Tiling:
+    cores = np.full(2, float(max(_TILE, 4 * margin)))
     if blur.field:
         steps = [np.diff(nodes).min(initial=np.inf) / _TILES_A_NODE for nodes in blur.field.positions]
-        cores = np.clip(steps, max(_LEAST_TILE, width), cores)
-    tiling = tiles.split(shape, cores.tolist(), max(width, 16))
-    return tiles.Tiling(shape, tiling.cores, tiling.margins, fade=max(width, 16) // 2)
+        cores = np.clip(steps, max(_LEAST_TILE, margin), cores)
+    tiling = tiles.split(shape, cores.tolist(), margin)
+    return tiles.Tiling(shape, tiling.cores, tiling.margins, fade=margin // 2)
 
 
 def _three_taps(variance: float) -> Array:
@@ -85,13 +86,13 @@ def _three_taps(variance: float) -> Array:
 
 
 def _core(fwhm: float) -> Array:
-    """What turns a blot into a Gaussian of `fwhm`."""
+    """The taps that, along each axis, turn a blot into a Gaussian of `fwhm`."""
     variance = max((fwhm / _FWHM_OVER_SIGMA) ** 2 - _BLOT, 0)
     taps = _three_taps(variance)
     if variance > 1 / 3:
         reach = int(np.ceil(4 * np.sqrt(variance)))
         taps = np.exp(-0.5 * np.arange(-reach, reach + 1, dtype=np.float32) ** 2 / variance)
-    return normalise(np.outer(taps, taps))
+    return normalise(taps)
 
 
 def _narrowed(psf: Array) -> Array:

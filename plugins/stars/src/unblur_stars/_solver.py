@@ -47,7 +47,7 @@ class Patch:
 
 
 def sharpen(patch: Patch, psf: Array, fwhm: float, core: Array, iterations: int) -> Work[Array]:
-    """The change to the patch that turns `psf`, of this `fwhm`, into `core`. It sums to zero."""
+    """The change to the patch that turns `psf`, of this `fwhm`, into the taps `core` along each axis."""
     problem = _Problem(patch, psf, fwhm)
     sources, velocity = problem.start, np.zeros_like(problem.start)
     for iteration in range(iterations):
@@ -107,7 +107,8 @@ class _Problem:
         points, clouds = moving * self._back(shares)
         clouds = self._clouded(clouds)
         taken = shares * self._model(moving)
-        return np.asarray((ndimage.convolve(points + clouds, core) - taken)[self._inner])
+        given = ndimage.convolve1d(ndimage.convolve1d(points + clouds, core, axis=0), core, axis=1)
+        return np.asarray((given - taken)[self._inner])
 
     def _trust(self, sources: Array) -> Array:
         """From 0 to 1. It is 0 for sources that only patch up a cloud, or the far wings of a bright star."""

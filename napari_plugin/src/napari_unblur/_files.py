@@ -56,7 +56,12 @@ def write_result(path: PathName, call: Call, result: unblur.Result) -> list[str]
     dtype = np.dtype((call.pixels[0] if described.no_data is None else described).data.dtype)
     # The file dialog has asked before it gives the name of a file that exists.
     notes = unblur.io.write(
-        path, image, dtype=None if dtype.kind == "f" else dtype, record=result.record, overwrite=True
+        path,
+        image,
+        dtype=None if dtype.kind == "f" else dtype,
+        record=result.record,
+        overwrite=True,
+        widen=True,
     )
     if any(_FILE in frame.metadata and frame.metadata[_FILE].metadata for frame in call.layers[1:]):
         notes.append("Only the first frame's metadata is used.")

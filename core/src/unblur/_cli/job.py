@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from unblur import io
 from unblur._blur import is_uniform
@@ -58,6 +59,8 @@ class Settings:
 
     keywords: dict[str, Any]
     as_float: bool = False
+    dtype: str | None = None
+    """The type that the user asked for, which is never widened."""
     overwrite: bool = False
     max_memory: int | None = None
     on_cluster: bool = False
@@ -84,9 +87,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
     keywords: dict[str, Any] = settings.keywords | ({"max_memory": memory} if tiled else {})
     request = make_request(pixels, keywords)
     layout = request.source.layout
-    dtype = request.source.data.dtype
-    if settings.as_float or dtype.kind == "f":
-        dtype = np.dtype(request.source.dtype)
+    dtype = _type_to_write(request.source.data.dtype, request.source.dtype, settings)
     _check_targets(job, images, layout.output, dtype, settings.overwrite)
 
     share = _SETTLING_SHARE if tiled else 1
@@ -108,7 +109,14 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         if job.slices:
             notes += _write_slices(job, restored, slices, settings)
         else:
-            notes += io.write(job.output, restored, dtype=dtype, record=record, overwrite=settings.overwrite)
+            notes += io.write(
+                job.output,
+                restored,
+                dtype=dtype,
+                record=record,
+                overwrite=settings.overwrite,
+                widen=not settings.dtype,
+            )
     return {
         "input": job.inputs[0] if len(job.inputs) == 1 else list(job.inputs),
         **series,
@@ -125,6 +133,10 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         "notes": notes,
         "seconds": round(time.perf_counter() - start, 2),
     }
+
+
+def _type_to_write(read: np.dtype[Any], restored: DTypeLike, settings: Settings) -> np.dtype[Any]:
+    return np.dtype(settings.dtype or (restored if settings.as_float or read.kind == "f" else read))
 
 
 def _check_targets(
@@ -160,7 +172,8 @@ def _write_slices(job: Job, result: Result, slices: list[Image], settings: Setti
         notes += io.write(
             path,
             replace(result, image=plane, header=file, options=options),
-            dtype=plane.dtype if settings.as_float or file.data.dtype.kind == "f" else file.data.dtype,
+            dtype=_type_to_write(file.data.dtype, plane.dtype, settings),
+            widen=not settings.dtype,
             record=result.record | {"source": Path(name).name},
             overwrite=True,  # The plan has refused to replace any unasked; those of an unfinished job may go.
         )

@@ -16,6 +16,7 @@ from unblur._cli.terminal import MISTAKE, say
 from unblur._options import validate_options
 from unblur._registry import AUTOMATIC, LATER_KEYWORDS, RESERVED_OPTIONS, find
 from unblur.io._checks import peek
+from unblur.io._format import NUMERIC_TYPES
 
 
 @click.command(cls=CommandWithMethodFlags)
@@ -34,6 +35,12 @@ from unblur.io._checks import peek
     "--report", metavar="FILE.png", help="Also draw before and after; for a batch, into this folder."
 )
 @click.option("--float", "as_float", is_flag=True, help="Write floating point, neither rounded nor clipped.")
+@click.option(
+    "--dtype",
+    metavar="TYPE",
+    type=click.Choice(NUMERIC_TYPES),
+    help="Write this type, such as uint8, even if it clips. [default: the input's, or a wider one]",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each result.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--resume", is_flag=True, help="Skip the inputs whose output exists.")
@@ -58,6 +65,7 @@ def restore(
     scheduler: str | None,
     _series: str | None = None,
     _volume: bool = False,
+    dtype: str | None = None,
     **flags: Any,
 ) -> int:
     """Restore blurred images: files, folders or patterns.
@@ -70,14 +78,19 @@ def restore(
     _check_names(keywords)
     if overwrite and resume:
         raise click.UsageError("--overwrite and --resume contradict each other: give one.")
+    if as_float and dtype:
+        raise click.UsageError("--float and --dtype each name a type: give one.")
     if _volume and (frames or _series is not None):
         raise click.UsageError("--volume goes with neither --frames nor --series.")
-    targets = Targets(output=output, psf=save_psf, report=report, as_float=as_float)
+    targets = Targets(
+        output=output, psf=save_psf, report=report, as_float=as_float or "float" in (dtype or "")
+    )
     inputs = gather(files, frames=frames, series=_series, volume=_volume)
     jobs, skipped = plan_jobs(inputs, targets, overwrite=overwrite, resume=resume)
     settings = Settings(
         keywords=keywords,
         as_float=as_float,
+        dtype=dtype,
         overwrite=overwrite,
         max_memory=max_memory,
         on_cluster=bool(scheduler),

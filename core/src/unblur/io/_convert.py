@@ -7,6 +7,8 @@ import numpy as np
 
 _BLOCK = 2**18  # Values converted at once, so that the temporaries stay small.
 _MUCH_CLIPPED = 0.01  # Deconvolution overshoots at a few edges in every picture; below this, say nothing.
+MUCH_LIGHT = 0.01
+"""A few clipped peaks can hold most of the light. Losing this share of it spoils a measurement."""
 _USUAL_WHITES = (1, 255, 4095, 65535)
 # A restored picture overshoots its white: nearly all of it by little, and no part by more than a few times.
 _BULK_PERCENTILES = (1, 99)
@@ -24,19 +26,47 @@ class Tally:
     missing: int = 0
     low: float = math.inf
     high: float = -math.inf
+    light: float = 0
+    """The sum of the values that were rounded, before they were clipped."""
+    lost: float = 0
+    """How much of that lay above the type's range."""
+    floor: float = math.inf
+    peak: float = -math.inf
+
+    @property
+    def lost_share(self) -> float:
+        """Of the light above the darkest value, which a camera's offset does not dilute."""
+        above = self.light - self.floor * self.count if self.lost else 0
+        return min(self.lost / above, 1) if above > 0 else float(self.lost > 0)
 
     def add(self, other: "Tally") -> None:
         self.count += other.count
         self.clipped += other.clipped
         self.missing += other.missing
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        self.light, self.lost = self.light + other.light, self.lost + other.lost
+        self.floor, self.peak = min(self.floor, other.floor), max(self.peak, other.peak)
+
+    def weigh(self, values: np.ndarray, least: float, most: float) -> None:
+        """Count the light of values that are about to be clipped to this range."""
+        floor, peak = float(values.min()), float(values.max())
+        if not math.isfinite(peak - floor):
+            return  # Infinity is no amount of light.
+        self.floor, self.peak = min(self.floor, max(floor, least)), max(self.peak, peak)
+        self.light += float((values if floor >= least else np.maximum(values, least)).sum())
+        if peak > most:
+            self.lost += float(np.sum(values[values > most] - most))
 
     def notes(self, dtype: np.dtype) -> list[str]:
         notes = []
-        if self.clipped > _MUCH_CLIPPED * self.count:
+        if self.clipped > _MUCH_CLIPPED * self.count or self.lost_share > MUCH_LIGHT:
+            light = f", and {100 * self.lost_share:.1f} % of the light was lost" * (
+                self.lost_share > MUCH_LIGHT
+            )
+            share = 100 * self.clipped / self.count
             notes.append(
-                f"{100 * self.clipped / self.count:.1f} % of the values were clipped to the range of "
-                f"{dtype.name}. A floating-point TIFF would keep them."
+                f"{share:{'.1f' if share >= 0.1 else '.1g'}} % of the values were clipped to the range of "
+                f"{dtype.name}{light}. A floating-point TIFF would keep them."
             )
         if self.missing:
             notes.append(f"{self.missing} NaN values were written as 0, since {dtype.name} has no NaN.")
@@ -62,6 +92,7 @@ def convert(data: np.ndarray, dtype: np.dtype, tally: Tally, low: float = 0, gai
                     missing = np.isnan(values)
                     tally.missing += int(np.count_nonzero(missing))
                     values = np.rint(np.where(missing, 0, values))
+                    tally.weigh(values, least, most)
                     outside = (values < least) | (values > most)
                 tally.clipped += int(np.count_nonzero(outside))
                 target[start : start + _BLOCK] = np.clip(values, least, most, out=values, where=outside)

@@ -27,6 +27,7 @@ from unblur.io._output import Output
 from unblur.io._pieces import compute
 from unblur.io._reading import PathName, name_of
 from unblur.io._source import guess_axes
+from unblur.io._widening import widening_note, wider_type
 
 _WORTH_TIDYING = 2**22  # Values. Searching the folder for each small file would slow a long batch.
 _GATHERING_COPIES = 3  # The pieces, the joined array, and the encoder's own.
@@ -42,6 +43,7 @@ def write(
     dtype: DTypeLike | None = None,
     record: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    widen: bool = False,
 ) -> list[str]:
     """Write an image in the format that the extension names. The file appears whole or not at all.
 
@@ -63,6 +65,9 @@ def write(
         The ``method`` and ``options`` that made the image, to keep in the file's metadata.
     overwrite
         Replace an existing file or Zarr store.
+    widen
+        Store a wider type than `dtype`, if the image is a measurement and over 1 % of its light would be
+        clipped. A result's default type is always widened so. A dask array is then computed a second time.
 
     Returns
     -------
@@ -82,16 +87,50 @@ def write(
                 image, record = replace(image, record=None), _blur_files.without_blur(record)
                 lost = [_ONLY_THE_PSF]
         if dtype is None:
-            dtype = _input_type(image, format_by_name(Path(path)))
+            dtype, widen = _input_type(image, format_by_name(Path(path))), isinstance(image, Result)
         restored, image = isinstance(image, Result), _as_image(image, axes)
         wanted = _real_type(image.data.dtype if dtype is None else dtype)
-        kind, destination, stored_axes = _plan(
-            path, image.axes, image.data.shape, wanted, overwrite, image.metadata
-        )
-        output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record, restored)
-        with _atomic.whole_or_nothing(destination, overwrite) as temporary:
-            kind.write(temporary, output)
+        while True:
+            try:
+                output = _store(path, image, spacing, wanted, record, overwrite, restored, widen)
+                break
+            except _TooNarrowError as narrow:
+                lost.append(widening_note(wanted, narrow.wider, narrow.tally))
+                wanted, widen = narrow.wider, False
     return [*output.tally.notes(output.dtype), *output.notes, *notes_on_losses(output), *lost]
+
+
+class _TooNarrowError(Exception):
+    """Abandons a file whose type has turned out to lose light."""
+
+    def __init__(self, wider: np.dtype, tally: Tally) -> None:
+        self.wider, self.tally = wider, tally
+
+
+def _store(
+    path: PathName,
+    image: Image,
+    spacing: Sequence[float] | None,
+    wanted: np.dtype,
+    record: Mapping[str, Any] | None,
+    overwrite: bool,
+    restored: bool,
+    widen: bool,
+) -> Output:
+    kind, destination, stored_axes = _plan(
+        path, image.axes, image.data.shape, wanted, overwrite, image.metadata
+    )
+    output = _prepare(image, kind, stored_axes, _sizes(image, spacing), wanted, record, restored)
+
+    def check_light() -> None:
+        if widen and (wider := wider_type(image, wanted, output.tally, kind)) is not None:
+            raise _TooNarrowError(wider, output.tally)
+
+    check_light()
+    with _atomic.whole_or_nothing(destination, overwrite) as temporary:
+        kind.write(temporary, output)
+        check_light()  # The pieces of a dask array are counted only as they are written.
+    return output
 
 
 def check_writable(
@@ -165,6 +204,8 @@ def _restored_image(result: Result) -> Image:
         spacing=spacing,
         optics=result.options.get("optics", {}),
         record=result.record,
+        # A blind method asks for this restorer only if the image counts photons.
+        is_measurement=file.is_measurement or "richardson-lucy" in result.details.keys() - {result.method},
     )
 
 

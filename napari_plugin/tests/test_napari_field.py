@@ -59,3 +59,14 @@ def test_a_rectangle_is_restored_alone(viewer, widget, press, pasted):
     changed = layer.data != GREY
     assert changed.sum() == changed[20:90, 30:200].sum() > 10_000
     assert_array_equal(pasted(widget).image, layer.data)
+
+
+def test_the_boxes_for_centring_and_for_time_points_reach_the_call(viewer, widget, press):
+    psf = viewer.add_image(np.roll(np.pad(ACROSS, 6), 3, axis=0), metadata={"unblur_role": "psf"})
+    viewer.add_image(np.stack([GREY, GREY]), name="series", axis_labels=("t", "y", "x"))
+    form = widget.inputs.psf
+    form.chooser.value, widget.method.chooser.value = psf, "wiener"
+    form.centre.setChecked(True)
+    form.each_time.setChecked(True)
+    options = press(widget).metadata["options"]
+    assert (options["centre_psf"], options["same_blur"]) == (True, False)

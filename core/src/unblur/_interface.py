@@ -52,6 +52,9 @@ class Takes:
     """Whether it allows for `Observation.tone` itself. If not, it is given linear light to work on."""
     field: bool = False
     """Whether a known-PSF method allows for `Blur.field` itself. If not, it is run on small tiles."""
+    steady: bool = False
+    """Whether its blur is an instrument's, so that the time points of a channel share it by default, with the
+    restorer's number of iterations."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,7 +66,7 @@ class Observation(HasBlur):
     gain: float = 1.0
     """What the input was divided by: its largest magnitude. A tile of a vast image may exceed it."""
     valid: Mask | None = None
-    """``([Z,] Y, X)``; false where a missing or hot pixel was filled in. `None` if there are none."""
+    """``([Z,] Y, X)``; false where a missing, padded or hot pixel was filled in. `None` if there are none."""
     psf: Array | None = None
     """The known or guessed PSF. It sums to 1, and its origin is at ``shape // 2``."""
     blur: Blur | None = None

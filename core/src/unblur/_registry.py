@@ -24,7 +24,7 @@ RESERVED_OPTIONS = frozenset(
     # Spare, so that the core can grow without breaking a plugin.
     | {"chunks", "device", "dtype", "jobs", "mask", "out", "quiet", "verbose", "workers"}
 )
-LATER_KEYWORDS = ("tone", "learned", "region_only")
+LATER_KEYWORDS = ("tone", "learned", "region_only", "same_blur", "centre_psf")
 """The core's too, but newer than interface version 1: a method's option of the same name wins."""
 LATER_FLAGS = ("series", "volume")
 """Those that only the command line has. They yield in the same way."""

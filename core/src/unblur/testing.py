@@ -67,7 +67,7 @@ class _Subject:
 
     def observation(self) -> Observation:
         item = next(self.layout.items())
-        return observe(Scene(self.request.source, item), self.request)[0]
+        return observe(Scene(self.request, item), self.request)[0]
 
 
 def _require(condition: object, fault: str) -> None:

@@ -50,6 +50,8 @@ class PsfForm(Form):
         self.region = LayerChooser(viewer, lambda layer: isinstance(layer, Shapes), [("whole image", None)])
         self.draw_button = button("Draw", "Drag a rectangle over a part with edges.", self._draw)
         self.region_only = QCheckBox("Restore only a rectangle")
+        self.centre = QCheckBox("Centre the PSF's peak")
+        self.each_time = QCheckBox("Fit each time point on its own")
         self._region_row = row(self.region, self.draw_button)
         self.add(
             "Blur (PSF)",
@@ -64,7 +66,12 @@ class PsfForm(Form):
             "Find it in", self._region_row, "The PSF found in a rectangle restores the whole layer."
         )
         self.add("", self.region_only, "Restore the rectangle alone, and leave the rest exactly as it is.")
-        self.region_only.toggled.connect(self.changed)
+        self.add("", self.centre, "A peak that lies off the middle of the PSF moves the image.")
+        self.add(
+            "", self.each_time, "By default a microscope's series has one PSF, so that it does not flicker."
+        )
+        for box in (self.region_only, self.centre, self.each_time):
+            box.toggled.connect(self.changed)
         self.chooser.changed.connect(self._on_choice)
         self._on_choice()
 
@@ -81,9 +88,12 @@ class PsfForm(Form):
         if isinstance(choice, Image):
             psf = LayerBlur.of(choice) if BLUR in choice.metadata else Pixels.grey(choice)
             keywords = {"psf": psf, "psf_spacing": _psf_spacing(choice, axes)}
+            keywords |= {"centre_psf": True} if self.centre.isChecked() else {}
         elif choice is not None:
             angle = f"@{self.angle.value():g}" if choice == "motion" else ""
             keywords = {"psf": f"{choice}:{self.extent.value():g}{angle}"}
+        if "T" in axes and self.each_time.isChecked():
+            keywords["same_blur"] = False
         if seeks:
             keywords["psf_size"] = parse_numbers(self.size_field.text(), "The PSF size")
         if self.region_only.isChecked():
@@ -117,6 +127,7 @@ class PsfForm(Form):
             self._extent_label.setText(label)
             self.extent.setValue(usual)
         self.show_row(self.extent, isinstance(choice, str))
+        self.show_row(self.centre, isinstance(choice, Image))
         self.show_row(self.angle, choice == "motion")
         self.changed.emit()
 

@@ -76,6 +76,10 @@ def input_flags(command: F) -> F:
     command = click.option("--learned/--no-learned", default=None, help=learned)(command)
     alone = "Restore the --region alone, and leave the rest untouched."
     command = click.option("--region-only", is_flag=True, default=None, help=alone)(command)
+    shared = "Whether time points share one PSF and one count of iterations. [default: for a microscope's]"
+    command = click.option("--same-blur/--no-same-blur", default=None, help=shared)(command)
+    centre = "Move the --psf's peak to its centre, so that the image does not move."
+    command = click.option("--centre-psf", is_flag=True, default=None, help=centre)(command)
     for flag, metavar, parse, description in reversed(flags):
         command = click.option(flag, metavar=metavar, callback=parsed_by(parse), help=description)(command)
     return command

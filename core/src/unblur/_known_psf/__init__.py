@@ -1,6 +1,6 @@
 """The methods for a known PSF, a folder each. They register through the same hook as any plugin.
 
-The files beside the folders are what `tv` and `wiener` share.
+The files beside the folders are what they share.
 """
 
 from unblur._interface import Deconvolver, hookimpl

@@ -9,6 +9,7 @@ from scipy import fft, ndimage
 from unblur._interface import Observation
 from unblur._known_psf import blocks
 from unblur._known_psf.degradation import Degradation, Levels, assume
+from unblur._known_psf.ends import with_faded_ends
 from unblur._known_psf.fidelity import Grid, Plane
 from unblur._known_psf.trust import light_variance, restored_share, weigh_pixels
 from unblur._local import local_psf
@@ -49,6 +50,9 @@ def restore(
     @lru_cache(maxsize=blocks.THREADS)
     def setting(tile: Tile) -> tuple[Array, Grid, Array | None, Array | float]:
         samples, psf = tile.read(planes), local_psf(blur, tile.core)
+        # A shake's faint specks are no tail. A lens's has light everywhere, or lies along Z.
+        faded = with_faded_ends(psf) if psf.ndim == 3 or psf.min() > 0 else None
+        psf = psf if faded is None else faded
         valid = None if observation.valid is None else tile.read(observation.valid)
         variance = light_variance(samples, psf, levels)
         applied = (1 - degradation.input_kept) * (1 if variance is None else restored_share(variance))

@@ -24,6 +24,7 @@ def deconvolve(
     *,
     method: str | Deconvolver | None = None,
     psf: Any = None,
+    centre_psf: bool = _AUTOMATIC,
     psf_size: int | Sequence[int] | None = None,
     strength: float = DEFAULT_STRENGTH,
     tone: str | float | None = _AUTOMATIC,
@@ -34,6 +35,7 @@ def deconvolve(
     optics: Mapping[str, Any] | None = None,
     region: Sequence[slice | tuple[int, int]] | None = None,
     region_only: bool = _AUTOMATIC,
+    same_blur: bool | None = _AUTOMATIC,
     restorer: str | Deconvolver | None = None,
     restorer_options: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -55,6 +57,8 @@ def deconvolve(
         The blur, if known: an array with its origin at ``shape // 2``, what `unblur.io.read_psf`
         returns, ``"gaussian:2.5"``, ``"disc:9"`` or ``"motion:22@135"``; a `Field` of local PSFs; or a
         `Blur`, with its error and where it applies.
+    centre_psf
+        Whether to move the peak of `psf` to its origin. By default the image moves, with a note.
     psf_size
         The width of the PSF to look for, in pixels; one number, or one for each spatial axis.
     strength
@@ -74,6 +78,9 @@ def deconvolve(
         Where to estimate the PSF: a slice or ``(start, stop)`` for each spatial axis, or for Y and X.
     region_only
         Whether to restore `region` alone, and leave the rest exactly as it is. By default all is restored.
+    same_blur
+        Whether the time points of a channel share one PSF and one number of iterations. By default they do
+        under `microscope` and `richardson-lucy`.
     restorer, restorer_options
         The known-PSF method that restores once the PSF is found, and its options.
     options, **method_options

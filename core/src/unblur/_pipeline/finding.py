@@ -24,6 +24,7 @@ class Finding:
     notes: list[str]
     details: dict[str, dict[str, Any]] = field(default_factory=dict)
     blur: Blur | None = None
+    restorer: str | None = None
     learned: bool = False
     confidence: float | None = None
     estimate: Estimate | None = None
@@ -41,6 +42,7 @@ class Finding:
     def add_restored(self, restorer: Deconvolver, restored: Estimate) -> None:
         """Keep the tone curve that the restorer worked in too."""
         self.add(restorer, restored)
+        self.restorer = restorer.name
         assert self.blur is not None and restored.blur is not None
         self.blur = replace(self.blur, tone=restored.blur.tone)
         if self.request.is_tiled:

@@ -1,5 +1,6 @@
 """The caller's PSF: checked, and fitted to the image."""
 
+import operator
 import re
 from dataclasses import replace
 from typing import Any
@@ -12,18 +13,13 @@ from unblur._errors import UnblurError
 from unblur._field import Field, reordered, value_shape
 from unblur._limits import MAX_PSF_SIDE
 from unblur._pipeline.layout import Item, Layout
+from unblur._pipeline.measured_psf import centred, core_offset, without_noise, without_offset
 from unblur._pipeline.request import Request
 from unblur.numerics import Array
 from unblur.numerics.psf import rescale, with_shape
 
 # Pixel sizes this close are the same but for rounding in a file's metadata.
 _SPACING_TOLERANCE = 0.01
-# Narrower PSFs have too little rim to tell a camera's offset from the blur itself.
-_OFFSET_MIN_SIDE = 7
-# Values within this many standard deviations of the offset are the camera's noise.
-_OFFSET_NOISE_WIDTH = 3
-# An offset that adds less than this share to the PSF's sum does no harm.
-_OFFSET_MIN_SHARE = 0.02
 
 
 def is_model(text: str) -> bool:
@@ -106,9 +102,12 @@ def _fitted(given: Array, request: Request) -> tuple[Array, list[str]]:
     if not psf.sum() > 0:
         raise UnblurError("The PSF is empty or negative: its values must sum to more than 0.")
     notes = []
-    if (cleared := _without_offset(psf)) is not None:
+    if (cleared := without_offset(psf)) is not None:
         psf = cleared
         notes.append("The PSF stood on a flat offset, as from a camera, which was removed.")
+    elif (cleared := without_noise(psf)) is not None:
+        psf = cleared
+        notes.append("The faint parts of the PSF were noise, and were smoothed or left out.")
     spacings: Any = request.psf_spacing, request.spacing
     zoom = np.divide(*spacings) if all(spacings) else 1
     if not np.allclose(zoom, 1, atol=_SPACING_TOLERANCE):
@@ -118,13 +117,29 @@ def _fitted(given: Array, request: Request) -> tuple[Array, list[str]]:
             )
         psf = rescale(psf, zoom)
         notes.append("The PSF was resampled to the image's pixel size.")
+    is_too_large = any(map(operator.gt, psf.shape, layout.spatial_shape))
+    offset = core_offset(psf) * (request.blur is not None and request.blur.field is None)
+    if offset.any() and request.centre_psf:
+        psf = centred(psf, offset)
+        notes.append(f"The PSF's peak lay {_along(offset, layout)} from its centre, and was moved there.")
     fitting = tuple(map(min, psf.shape, layout.spatial_shape))
-    if fitting != psf.shape:
+    if is_too_large:
         notes.append(f"The PSF is larger than the image, and was cropped to {layout.outward(fitting)}.")
+    if fitting != psf.shape:
         psf = with_shape(psf, fitting)
         if not psf.sum() > 0:
             raise UnblurError("The PSF is larger than the image, and empty around its origin: centre it.")
+    if offset.any() and not request.centre_psf:
+        notes.append(
+            f"The PSF's peak lies off its centre, so the image moves by {_along(-offset, layout)}. "
+            "To keep it in place, pass centre_psf=True (--centre-psf)."
+        )
     return (psf / psf.sum()).astype(request.source.dtype), notes
+
+
+def _along(offset: Array, layout: Layout) -> str:
+    steps = [(step, axis) for step, axis in zip(offset.tolist(), layout.space, strict=True) if step]
+    return " and ".join(f"{step:+d} pixel{'s' * (abs(step) > 1)} along {axis}" for step, axis in steps)
 
 
 def _pick(given: Array, layout: Layout, item: Item) -> Array:
@@ -149,24 +164,3 @@ def _place(shape: tuple[int, ...], ndim: int, layout: Layout, item: Item) -> tup
 
 def _or_each(layout: Layout) -> str:
     return f", or one for each item on leading axes {layout.item_shape}" if layout.item_axes else ""
-
-
-def _without_offset(psf: Array) -> Array | None:
-    """The PSF less the level floor that most of it lies on; `None` if it has no such floor.
-
-    The tails of a blur keep falling towards the corners. An offset is level, but for white noise.
-    """
-    if min(psf.shape[-2:]) < _OFFSET_MIN_SIDE:
-        return None
-    rim = np.concatenate([psf[..., [0, -1], :].reshape(-1, psf.shape[-1]).ravel(), psf[..., [0, -1]].ravel()])
-    floor = np.median(rim)
-    if floor * psf.size < _OFFSET_MIN_SHARE * psf.sum():
-        return None
-    noise = np.std(np.diff(psf[..., [0, -1], :], axis=-1)) / np.sqrt(2)
-    # Rounding and the last of the blur's tail may leave this much unevenness without any noise.
-    slack = max(noise, floor / 100)
-    is_level = rim.std() <= 1.5 * slack and np.quantile(psf, 0.25) <= floor + slack
-    stands_out = psf.max() - floor > 10 * slack and psf.min() >= floor - 6 * slack
-    if not (is_level and stands_out):
-        return None
-    return np.where(psf > floor + _OFFSET_NOISE_WIDTH * noise, psf - floor, 0)

@@ -11,15 +11,13 @@ from unblur._pipeline.request import Request
 
 def with_camera(observation: Observation, request: Request) -> Observation:
     """`observation`, with what the caller, the file and the pixels say of its camera."""
-    file, layout = request.source.header, request.source.layout
+    file = request.source.header
     tone = request.tone or (request.blur.tone if request.blur else None)
     if tone not in (None, "linear") and observation.planes.min() < DARKEST:
         raise UnblurError(
             "A tone curve starts at black, but the image has negative values: leave `tone` out."
         )
-    is_measured = bool(set(layout.axes) & set("ZCT") or request.spacing or request.optics)
-    is_measured |= bool(file and file.is_measurement)
-    is_photo = not is_measured and looks_like_a_photo(observation.planes, observation.valid)
+    is_photo = not request.is_measured and looks_like_a_photo(observation.planes, observation.valid)
     return replace(
         observation,
         tone=tone,

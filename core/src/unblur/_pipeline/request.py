@@ -49,10 +49,12 @@ class Request:
     max_memory: int | None
     tile_pixels: int
     later_keywords: dict[str, Any]
-    """As given, until `with_method` knows whether they are the method's options or the next three."""
+    """As given, until `with_method` knows whether they are the method's options or the next five."""
     tone: Tone | None = None
     learned: bool | None = None
     region_only: bool = False
+    same_blur: bool | None = None
+    centre_psf: bool | None = None
     fitted: dict[tuple[int, ...], tuple[Field, list[str]]] = field(default_factory=dict)
     """The caller's fields as methods see them, so that all items and tiles share one copy."""
 
@@ -60,13 +62,26 @@ class Request:
     def is_tiled(self) -> bool:
         return math.prod(self.source.layout.spatial_shape) > self.tile_pixels
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether the call or the file says that the image comes from an instrument."""
+        file = self.source.header
+        is_stack = bool(set(self.source.layout.axes) & set("ZCT"))
+        return is_stack or bool(self.spacing or self.optics or (file and file.is_measurement))
+
     def with_method(self, method: Deconvolver) -> "Request":
         own = {name: v for name, v in self.later_keywords.items() if name in method.Options.model_fields}
         cores = {name: v for name, v in self.later_keywords.items() if name not in own}
-        tone, learned = checked_tone(cores.get("tone", self.tone)), cores.get("learned", self.learned)
-        if not isinstance(learned, bool | np.bool_ | None):
-            raise UnblurError(f"learned must be True, False or None, not {learned!r}.")
-        known: dict[str, Any] = {"tone": tone, "learned": None if learned is None else bool(learned)}
+        known: dict[str, Any] = {"tone": checked_tone(cores.get("tone", self.tone))}
+        for name in ("learned", "same_blur", "centre_psf"):
+            value = cores.get(name, getattr(self, name))
+            if not isinstance(value, bool | np.bool_ | None):
+                raise UnblurError(f"{name} must be True, False or None, not {value!r}.")
+            known[name] = None if value is None else bool(value)
+        if known["centre_psf"] and (self.blur is None or self.blur.field):
+            raise UnblurError(
+                "centre_psf (--centre-psf) centres one PSF that you give: give it, and not a field."
+            )
         known["region_only"] = _region_only(cores.get("region_only", self.region_only), self.region)
         return replace(self, method=method, options=own | self.options, later_keywords={}, **known)
 

@@ -94,6 +94,8 @@ def _keywords(request: Request) -> dict[str, Any]:
         "psf": blur.psf if blur and is_bare else blur,
         **{name: values and layout.outward(values) for name, values in spatial.items()},
         "region_only": request.region_only or None,
+        "same_blur": request.same_blur,
+        "centre_psf": request.centre_psf or None,
         "optics": request.optics or None,
         "restorer": _name_of(request.restorer),
         "restorer_options": request.restorer_options or None,

@@ -13,6 +13,7 @@ import numpy as np
 
 from unblur._blur import is_uniform, shifted
 from unblur._interface import Estimate
+from unblur._pipeline import series
 from unblur._pipeline.choice import choose_method
 from unblur._pipeline.extent import share_of, within_region
 from unblur._pipeline.finding import Finding, borrowed
@@ -42,13 +43,21 @@ def run(image: Any, keywords: Mapping[str, Any], *, psf_only: bool, reuse: Resul
     earlier = reuse.estimates if reuse and len(reuse.estimates) == len(items) else [None] * len(items)
     restored = None if psf_only or source.is_lazy else np.empty(layout.output.shape, source.dtype)
     findings: dict[Item, Finding] = {}
-    for number, item in enumerate(items):
+    estimates, first = dict(zip(items, earlier, strict=True)), series.leaders(request)
+    for number, item in enumerate(dict.fromkeys([*first, *items])):
         out = None if restored is None else layout.as_planes(restored[layout.output.index(item)])
-        work = _run_item(request, item, earlier[number], not psf_only, out)
-        findings[item] = borrowed(findings, request, item) or (
+        leader = findings.get(first[layout.channel(item)]) if first and series.is_shared(request) else None
+        leader = leader if leader and leader.details else None  # A constant image has settled nothing.
+        if leader and source.is_lazy and not (request.is_tiled and request.blur):
+            findings[item] = series.unread(leader, request, item)
+            continue
+        own, estimate = series.following(leader, request) if leader else (request, estimates[item])
+        work = _run_item(own, item, estimate, not psf_only, out)
+        findings[item] = (item not in first and borrowed(findings, request, item)) or (
             yield from within(work, number / len(items), (number + 1) / len(items))
         )
         request = request.with_method(findings[item].method)
+    findings = {item: findings[item] for item in items}
     if source.is_lazy and not psf_only:
         from unblur._pipeline.lazy import lazy_image
 
@@ -64,7 +73,7 @@ def _run_item(
     if request.is_tiled:
         gain, busiest = yield from within(survey(request, item), 0, _SURVEY_SHARE)
         sample, begun = request.region or busiest, _SURVEY_SHARE
-    scene = Scene(request.source, item, sample, gain)
+    scene = Scene(request, item, sample, gain)
     return (yield from within(_run_scene(request, scene, earlier, restores, out), begun, 1))
 
 
@@ -73,7 +82,9 @@ def _run_tile(findings: Mapping[Item, Finding], item: Item, region: Region) -> A
     finding = findings[item]
     source, estimate = finding.request.source, finding.estimate
     out = np.empty((source.layout.size("S"), *(span.stop - span.start for span in region)), source.dtype)
-    drain(_run_scene(finding.request, Scene(source, item, region, finding.gain), estimate, True, out))
+    drain(
+        _run_scene(finding.request, Scene(finding.request, item, region, finding.gain), estimate, True, out)
+    )
     return out
 
 
@@ -83,11 +94,16 @@ def _run_scene(
     # Prepare.
     observation, notes = observe(scene, request)
     method = request.method or choose_method(observation, request.options)
-    request = request.with_method(method)
+    if request.method is None:
+        request = request.with_method(method)
+        if request.centre_psf:  # Until a method was chosen, the keyword could have been an option of its own.
+            observation, notes = observe(scene, request)
     observation = with_camera(observation, request)
     finding = Finding(method=method, request=request, gain=scene.gain, notes=notes)
-    # A lazy item of one tile waits until it is read, unless the result must say if a learned prior was used.
-    restores &= out is not None or request.is_tiled or observation.learned is not False
+    # A lazy item of one tile waits until it is read, unless it settles the iterations of a series, or the
+    # result must say if a learned prior was used.
+    is_needed_now = request.is_tiled or series.is_shared(request) or observation.learned is not False
+    restores &= out is not None or is_needed_now
     is_blind = method.takes.psf != "required"
     searched = 1 if not restores else _SEARCH_SHARE if is_blind else 0
     proposed = searched * (_MERGING_SHARE if len(scene) > 1 else 1)

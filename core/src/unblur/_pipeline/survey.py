@@ -13,7 +13,6 @@ from unblur._pipeline.layout import Item, Region
 from unblur._pipeline.memory import tile_pixels
 from unblur._pipeline.request import Request
 from unblur._pipeline.scene import Scene
-from unblur._pipeline.source import Source
 from unblur.numerics import tiles
 from unblur.progress import Work
 
@@ -35,7 +34,7 @@ def survey(request: Request, item: Item) -> Work[tuple[float, Region]]:
     tiling = tiles.fit(source.layout.spatial_shape, tile_pixels(source, memory, at_once=1), 0)
     order = np.random.default_rng(0).permutation(len(tiling))
     wanted = min(math.ceil(SURVEY_PIXELS / tiling.padded_pixels), len(tiling))
-    shared = dask.delayed(source, traverse=False, name=f"unblur-source-{uuid.uuid4().hex}")
+    shared = dask.delayed(request, traverse=False, name=f"unblur-source-{uuid.uuid4().hex}")
     regions: list[Region] = []
     edges: list[float] = []
     gain, blur = 0.0, given_blur(request, item)[0]
@@ -61,9 +60,9 @@ def _mean_share(blur: Blur | None, region: Region) -> float:
     return float(blur.applies.on([np.arange(s.start, s.stop, _EDGE_STRIDE) for s in region]).mean())
 
 
-def _facts(source: Source, item: Item, region: Region) -> tuple[float, float]:
+def _facts(request: Request, item: Item, region: Region) -> tuple[float, float]:
     """The tile's largest magnitude, and how much it has of edges: by roots, so that lights count little."""
-    scene = Scene(source, item, region)
+    scene = Scene(request, item, region)
     coarse = scene[0][..., ::_EDGE_STRIDE, ::_EDGE_STRIDE]
     edges = sum(np.sqrt(np.abs(np.diff(coarse, axis=axis))).sum() for axis in (-2, -1))
     return scene.magnitude, -1 if scene.is_constant else float(edges) / coarse.size * math.sqrt(scene.gain)

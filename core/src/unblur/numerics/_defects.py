@@ -1,4 +1,4 @@
-"""Finding and filling the pixels that say nothing about the scene: missing ones and hot ones."""
+"""Finding and filling the pixels that say nothing about the scene: missing, padded and hot ones."""
 
 from dataclasses import dataclass
 
@@ -25,21 +25,27 @@ class Repaired:
     planes: Array
     missing: Mask | None
     hot: Mask | None
+    padding: Mask | None = None
+    """It is shared by the samples, and has no axis for them."""
 
 
-def repair(planes: Array) -> Repaired:
+def repair(planes: Array, padding: Mask | None = None) -> Repaired:
     """Fill the defects of ``(samples, [Z,] Y, X)`` from their neighbours. The input is not changed."""
     missing = None
     if planes.dtype.kind == "f" and not (np.isfinite(planes.min()) and np.isfinite(planes.max())):
         missing = ~np.isfinite(planes)
-        planes = _filled(planes, missing, np.where(missing, 0, planes))
+    holes = missing
+    if padding is not None:
+        holes = np.broadcast_to(padding, planes.shape) if missing is None else missing | padding
+    if holes is not None:
+        planes = _filled(planes, holes, np.where(holes, 0, planes))
     hot = _hot_pixels(planes)
     if hot is not None:
         planes = _filled(planes, hot, planes)
         # The fill of a missing pixel may have drawn on a hot neighbour.
-        if missing is not None:
-            planes = _filled(planes, hot | missing, planes)
-    return Repaired(planes, missing, hot)
+        if holes is not None:
+            planes = _filled(planes, hot | holes, planes)
+    return Repaired(planes, missing, hot, padding)
 
 
 def _neighbour_values(array: Array, places: tuple[Array, ...]) -> Array:

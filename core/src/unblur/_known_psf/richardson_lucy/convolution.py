@@ -29,18 +29,23 @@ def _blocks(count: int, size_of_each: int, least: int = 1) -> list[slice]:
 class BlockedBlur:
     """Convolves what is put in with `write`; the result is taken out with `read`."""
 
-    def __init__(self, psf: Array, grid: Sequence[int]) -> None:
+    def __init__(self, psf: Array, grid: Sequence[int], spreader: Array | None = None) -> None:
+        """`spreader` stands in for `psf` in a mirrored convolution."""
         self.grid = tuple(grid)
         self._workers = fourier.workers(math.prod(grid))
         self._threads = ThreadPoolExecutor(self._workers)
-        spectrum = fourier.transfer_function(psf, grid)
-        self._slabs = np.ascontiguousarray(spectrum)
-        self._columns = self._slabs.reshape(grid[0], -1)
         # The FFT takes up to 16 columns at once in vector registers.
-        self._bundles = _blocks(self._columns.shape[1], 2 * grid[0], least=16)
+        self._bundles = _blocks(math.prod(grid[1:-1]) * (grid[-1] // 2 + 1), 2 * grid[0], least=16)
+        self._spreading = None if spreader is None else self._bundled(spreader)
+        self._transfer = self._bundled(psf)
+        self._slabs = np.empty((*grid[:-1], grid[-1] // 2 + 1), np.result_type(psf.dtype, np.complex64))
+        self._columns = self._slabs.reshape(grid[0], -1)
+
+    def _bundled(self, psf: Array) -> dict[int, Array]:
+        columns = fourier.transfer_function(psf, self.grid).reshape(self.grid[0], -1)
         symmetric = all(side % 2 for side in psf.shape) and np.allclose(psf, np.flip(psf), 1e-5, 0)
-        transfer = self._columns.real if symmetric else self._columns
-        self._transfer = {bundle.start: transfer[:, bundle].copy() for bundle in self._bundles}
+        transfer = columns.real if symmetric else columns
+        return {bundle.start: transfer[:, bundle].copy() for bundle in self._bundles}
 
     def close(self) -> None:
         """End the threads."""
@@ -70,7 +75,7 @@ class BlockedBlur:
         return self._run(job, self._bundles, 2 * self.grid[0])
 
     def _filter(self, rows_in: int, rows_out: int, mirrored: bool, bundle: slice) -> None:
-        transfer = self._transfer[bundle.start]
+        transfer = ((mirrored and self._spreading) or self._transfer)[bundle.start]
         spectrum = fft.fft(self._columns[:rows_in, bundle], self.grid[0], axis=0)
         spectrum *= transfer.conj() if mirrored else transfer
         self._columns[:rows_out, bundle] = fft.ifft(spectrum, axis=0, overwrite_x=True)[:rows_out]

@@ -12,7 +12,7 @@ from unblur._known_psf.richardson_lucy.choices import (
     measure_noise,
     trusted_pixels,
 )
-from unblur._known_psf.richardson_lucy.solver import Detector, Solver
+from unblur._known_psf.richardson_lucy.solver import Detector, Restraint, Solver
 from unblur._local import local_psf, local_tiling
 from unblur.numerics import Array, Mask, fourier
 from unblur.numerics.highlights import clip_level
@@ -35,6 +35,12 @@ class RichardsonLucyOptions(Options):
         le=10_000,
         description="Accelerated iterations: 20 go further than 100 plain ones. Found by a trial if not set.",
     )
+    smoothing: float = pydantic.Field(
+        0,
+        ge=0,
+        le=1,
+        description="A penalty on slopes: 0 suits points and filaments, and 1 keeps solid bodies whole.",
+    )
     background: float | None = pydantic.Field(
         None,
         description="Level under the scene, such as a camera's offset, in the image's units. "
@@ -44,6 +50,12 @@ class RichardsonLucyOptions(Options):
         None,
         ge=0,
         description="Standard deviation of the noise, in the image's units. Measured if not set.",
+        json_schema_extra={"advanced": True},
+    )
+    fade_ends: bool | None = pydantic.Field(
+        None,
+        description="Fade the ends of a PSF whose tails are cut off, which would leave a seam. "
+        "If not set, unless the trial shows that the blur really ends there.",
         json_schema_extra={"advanced": True},
     )
     saturation: float | None = pydantic.Field(
@@ -65,7 +77,7 @@ class RichardsonLucy(Deconvolver):
         "Lucy, Astronomical Journal 79, 1974"
     )
     interface_version = 1
-    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, field=True)
+    takes = Takes(dimensions=(2, 3), psf="required", tiles=True, field=True, steady=True)
     Options = RichardsonLucyOptions
 
     def suitability(self, observation: Observation) -> float:
@@ -73,14 +85,16 @@ class RichardsonLucy(Deconvolver):
 
     def estimate(self, observation: Observation, options: RichardsonLucyOptions) -> Steps:
         detector = _detector(observation, options)
+        restraint = Restraint(smoothing=options.smoothing, fade_ends=options.fade_ends is not False)
         iterations, begun = options.num_iter, 0.0
         if iterations is None:
-            best = yield from best_iterations(observation, detector, _TRIAL_SHARE)
+            trial = best_iterations(observation, detector, restraint, tries_ends=options.fade_ends is None)
+            best, restraint = yield from within(trial, 0, _TRIAL_SHARE)
             iterations, begun = (
                 max(round(best * _STRENGTH_RANGE ** (observation.strength - 0.5)), 1),
                 _TRIAL_SHARE,
             )
-        image = yield from within(_restore(observation, detector, iterations), begun, 1)
+        image = yield from within(_restore(observation, detector, restraint, iterations), begun, 1)
         levels = {
             "background": detector.background,
             "noise": detector.noise,
@@ -89,7 +103,7 @@ class RichardsonLucy(Deconvolver):
         details = {"num_iter": iterations} | {
             name: level * observation.gain for name, level in levels.items()
         }
-        return Estimate(image=image, details=details)
+        return Estimate(image=image, details=details | ({} if restraint.fade_ends else {"fade_ends": False}))
 
     def example(self) -> Example:
         from unblur import psf_models
@@ -103,24 +117,27 @@ class RichardsonLucy(Deconvolver):
         return Example(blurred=blurred, sharp=sharp, keywords={"psf": psf})
 
 
-def _restore(observation: Observation, detector: Detector, iterations: int) -> Work[Array]:
+def _restore(
+    observation: Observation, detector: Detector, restraint: Restraint, iterations: int
+) -> Work[Array]:
     blur, planes, valid = observation.blur, observation.planes, observation.valid
     assert blur is not None
     if blur.field is None:
-        return (yield from _iterate(planes, valid, blur.psf, detector, iterations))
+        return (yield from _iterate(planes, valid, blur.psf, detector, restraint, iterations))
     tiling, image = local_tiling(blur, planes.shape[1:]), np.zeros_like(planes)
     for number, tile in enumerate(tiling):
         known = None if valid is None else tile.read(valid)
-        work = _iterate(tile.read(planes), known, local_psf(blur, tile.core), detector, iterations)
+        psf = local_psf(blur, tile.core)
+        work = _iterate(tile.read(planes), known, psf, detector, restraint, iterations)
         tile.add(image, (yield from within(work, number / len(tiling), (number + 1) / len(tiling))))
     return image
 
 
 def _iterate(
-    planes: Array, valid: Mask | None, psf: Array, detector: Detector, iterations: int
+    planes: Array, valid: Mask | None, psf: Array, detector: Detector, restraint: Restraint, iterations: int
 ) -> Work[Array]:
     restored, psf = [], psf.astype(planes.dtype)
-    with closing(Solver(psf, planes.shape[1:], detector)) as solver:
+    with closing(Solver(psf, planes.shape[1:], detector, restraint)) as solver:
         for index, plane in enumerate(planes):
             trusted = trusted_pixels(plane, valid, psf, detector)
             for count in range(iterations):
@@ -135,7 +152,9 @@ def _iterate(
 
 def _detector(observation: Observation, options: RichardsonLucyOptions) -> Detector:
     planes, gain = observation.planes, observation.gain
-    noise = measure_noise(planes) if options.noise is None else min(options.noise / gain, 1.0)
+    noise = (
+        measure_noise(planes, observation.valid) if options.noise is None else min(options.noise / gain, 1.0)
+    )
     if options.background is None:
         background = measure_background(planes, noise)
     else:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from unblur._known_psf.ends import with_faded_ends
 from unblur._known_psf.richardson_lucy.convolution import BlockedBlur
 from unblur.numerics import Array, Mask, fourier, momentum
 from unblur.numerics.borders import crop
@@ -22,6 +23,10 @@ _FAINTEST_START = 0.1
 _FLAT_TOP = 0.15
 # The shares of the PSF's light that may be cut off, and that may reach the far side's margin.
 _CROPPED_LIGHT, _SHARED_LIGHT = 1e-5, 1e-3
+# Smoothing ties neighbours together, so it needs this many steps between one border and the opposite one.
+_SMOOTHING_MARGIN = 4
+# Its neighbours lie this share of the PSF's width apart, so that it acts alike at any pixel size.
+_SMOOTHING_STEP = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,14 @@ class Detector:
     background: float
     noise: float
     saturation: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Restraint:
+    """What keeps a solver from inventing structure; named like the options."""
+
+    smoothing: float = 0
+    fade_ends: bool = True
 
 
 def _reach(psf: Array, lost: float) -> list[int]:
@@ -43,6 +56,13 @@ def _reach(psf: Array, lost: float) -> list[int]:
     return reach
 
 
+def _widths(psf: Array) -> Array:
+    """Along each axis through the peak, the width of a box as high as it and with as much light."""
+    peak = np.unravel_index(psf.argmax(), psf.shape)
+    lines = (np.moveaxis(psf, axis, -1)[peak[:axis] + peak[axis + 1 :]] for axis in range(psf.ndim))
+    return np.array([line.sum() / psf.max() for line in lines])
+
+
 class Solver:
     """Maximises the likelihood of ``plane - background + pedestal ~ Poisson(psf * scene + pedestal)``.
 
@@ -50,16 +70,25 @@ class Solver:
     `advance` are generators that pause now and then in a large image.
     """
 
-    def __init__(self, psf: Array, shape: Sequence[int], detector: Detector) -> None:
-        psf = normalise(psf)
+    def __init__(self, psf: Array, shape: Sequence[int], detector: Detector, restraint: Restraint) -> None:
+        psf, smoothing = normalise(psf), restraint.smoothing
+        spreader = with_faded_ends(psf) if restraint.fade_ends else None
         reach = _reach(psf, _CROPPED_LIGHT)
         margins = np.maximum(reach, 2 * np.array(_reach(psf, _SHARED_LIGHT)))
+        steps = np.maximum(np.round(_SMOOTHING_STEP * _widths(psf)), 1).astype(int)
+        if smoothing:
+            margins = np.maximum(margins, _SMOOTHING_MARGIN * steps)
         psf = normalise(with_shape(psf, [2 * r + 1 for r in reach]))
         self._shape, self._grid = tuple(shape), fourier.fast_shape(np.add(shape, margins))
         self._background, self._saturation = detector.background, detector.saturation
         self._pedestal = _PEDESTAL * detector.noise + _ROUND_OFF
-        self._blur = BlockedBlur(psf, self._grid)
+        self._blur = BlockedBlur(psf, self._grid, spreader)
         self._scene = np.empty(self._grid, psf.dtype)
+        self._roughness = None
+        if smoothing:
+            from unblur._known_psf.richardson_lucy.roughness import Roughness
+
+            self._roughness = Roughness(self._scene, smoothing, self._pedestal, steps.tolist())
 
     def close(self) -> None:
         """End the threads."""
@@ -84,6 +113,8 @@ class Solver:
         yield from self._blur.convolve(grid_height, height)
         yield from self._blur.for_slabs(partial(self._compare, is_last), height)
         yield from self._blur.convolve(height, grid_height, mirrored=True)
+        if self._roughness and not is_last:
+            yield from self._blur.for_slabs(self._roughness.update, grid_height)
         yield from self._blur.for_slabs(self._settle if is_last else self._correct, grid_height)
 
     def finish(self) -> Array:
@@ -133,8 +164,10 @@ class Solver:
         self._blur.write(rows, excess)
 
     def _correct(self, rows: slice) -> None:
-        scene = self._scene[rows]
-        momentum.advance(scene, self._velocity[rows], self._blur.read(rows, self._grid), self._iteration)
+        scene, excess = self._scene[rows], self._blur.read(rows, self._grid)
+        if self._roughness:
+            excess += self._roughness.descent[rows]
+        momentum.advance(scene, self._velocity[rows], excess, self._iteration)
         self._blur.write(rows, scene)
 
     def _settle(self, rows: slice) -> None:

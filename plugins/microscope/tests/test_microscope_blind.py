@@ -60,12 +60,52 @@ def test_with_no_optics_a_confocal_stack_is_known_as_one():
     blurred, sharp = photographed(points(), optical_psf(modality="confocal"))
     blind = unblur.deconvolve(blurred, axes="ZYX")
     assert blind.details["microscope"]["modality"] == "confocal"
-    # Round spots cannot tell their size from the blur's, so the gain is small.
-    assert psnr(blind.image, sharp) > psnr(blurred, sharp) + 1
+    assert psnr(blind.image, sharp) > psnr(blurred, sharp) + 5
     assert_details_repeat_the_psf(blurred, blind)
 
 
-def test_one_plane_is_taken_only_with_optics_and_its_true_width_is_found():
+def spheres(hollow):
+    z, y, x = np.indices((20, 48, 48))
+    scene = np.zeros(z.shape)
+    for (plane, row, column), radius in zip(
+        [(9, 14, 14), (11, 33, 18), (10, 22, 36)], (7, 6, 5.5), strict=True
+    ):
+        distance = np.sqrt((2 * (z - plane)) ** 2 + (y - row) ** 2 + (x - column) ** 2)
+        scene += np.clip(radius + 0.5 - distance, 0, 1) - hollow * np.clip(radius - 1.5 - distance, 0, 1)
+    return scene
+
+
+@pytest.mark.parametrize("hollow", [False, True])
+def test_a_confocal_stack_of_spheres_gains_5_db_and_solid_stays_solid_and_hollow_hollow(hollow):
+    blurred, sharp = photographed(spheres(hollow), optical_psf(modality="confocal"))
+    restored = unblur.deconvolve(blurred, axes="ZYX", modality="confocal").image
+    assert psnr(restored, sharp) > psnr(blurred, sharp) + 5
+    middle_over_wall = restored[9, 14, 14] / restored[9, 14, 5:24].max()
+    assert middle_over_wall < 0.2 if hollow else middle_over_wall > 0.8
+
+
+def test_real_confocal_beads_get_no_dent(data_folder):
+    beads = unblur.io.read(data_folder / "science/beads_confocal_uint8.tif")
+    restored = unblur.deconvolve(beads, modality="confocal").image
+    assert restored.max() > 1.3 * beads.data.max()
+    restored = restored[:, 68:94, 62:90]
+    for axis in (1, 2):
+        rims = (
+            np.maximum.accumulate(restored, axis),
+            np.flip(np.maximum.accumulate(np.flip(restored, axis), axis), axis),
+        )
+        assert (np.minimum(*rims) - restored).max() < 0.06 * restored.max()
+
+
+def test_a_note_gives_both_apertures_if_a_stack_overrules_the_stated_one():
+    blurred, _ = photographed(points(), optical_psf(numerical_aperture=0.8))
+    result = unblur.deconvolve(blurred, axes="ZYX", modality="widefield", aberrations=0, **KNOWN)
+    fitted = result.details["microscope"]["pupil_radius"] * 0.52 / 0.1
+    assert fitted < 1.1
+    assert f"stated as 1.2, but {fitted:.3g} fits" in result.notes[0]
+
+
+def test_one_plane_with_no_noise_is_taken_only_with_optics_and_its_true_width_is_found():
     scene, keywords = points((96, 96), 60), {"spacing": 0.06, "method": "microscope", "psf_from": "optics"}
     blurred, sharp = photographed(scene, unblur.estimate_psf(scene, numerical_aperture=0.9, **keywords))
     result = unblur.deconvolve(blurred, spacing=0.06, optics={"numerical_aperture": 1.3})

@@ -1,10 +1,11 @@
 """How well a pupil explains an image, once the object has been fitted to it too."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from unblur.numerics import Array, Mask, fourier, momentum
 from unblur.numerics.borders import crop, pad_smoothly
@@ -27,6 +28,8 @@ _FLOOR = 2
 _LEAST_NOISE = 3e-3
 # Descriptions are compared by their ratios, so even an empty object has one.
 _LEAST_DESCRIPTION = 1e-9
+# Binning leaves at least this many planes and pixels.
+_FEWEST_BINS = (12, 32)
 _HIDDEN_SHARE = 0.1
 # The hidden pixels' share of the misfit. Alone they favour too wide a PSF, and the others too narrow a one.
 _HIDDEN_WEIGHT = 0.6
@@ -63,18 +66,30 @@ class Trial:
         return self.misfit + _WEIGHT_BETWEEN_MODALITIES * self.description
 
 
-def _block_means(image: Array, block: tuple[int, ...]) -> Array:
+def block_means(image: Array, block: tuple[int, ...]) -> Array:
     """Means over blocks of this shape. What is left over at the ends is dropped."""
     counts = np.array(image.shape) // block
     blocks = crop(image, (counts * block).tolist()).reshape(np.column_stack([counts, block]).ravel())
     return np.asarray(blocks.mean(axis=tuple(range(1, 2 * image.ndim, 2)), dtype=np.float32))
 
 
-def best_region(image: Array) -> tuple[slice, ...]:
+def binning_for(pupils: Sequence[Pupil], shape: Sequence[int]) -> tuple[int, int]:
+    """Average what all these pupils oversample, so that the region takes in enough of their blur."""
+    cutoffs = np.max([pupil.cutoffs for pupil in pupils] or [(1, 1)], axis=0)
+    most = np.array([shape[0], min(shape[1:])]) // _FEWEST_BINS
+    planes, pixels = np.maximum(np.minimum(0.5 / cutoffs, most), 1).astype(int).tolist()
+    return planes, pixels
+
+
+def best_region(image: Array, valid: Mask | None = None) -> tuple[slice, ...]:
     """The part of the image that says most about its blur. It is chosen by cells, so that noise is not."""
     sides = np.minimum(_REGION[image.ndim], image.shape)
     cell = np.minimum(_CELL[-image.ndim :], image.shape)
-    (cells,) = busiest_regions(_block_means(image, tuple(cell)), (sides // cell).tolist())
+    means = block_means(image, tuple(cell))
+    if valid is not None:
+        # The fill of a gap shows nothing. A level in its place leaves it no edges but its outline.
+        means = np.where(block_means(valid, tuple(cell)) > 0, means, np.median(means))
+    (cells,) = busiest_regions(means, (sides // cell).tolist())
     corner = np.minimum([part.start for part in cells] * cell, image.shape - sides)
     return tuple(map(slice, corner, corner + sides))
 
@@ -90,21 +105,23 @@ class Likelihood:
         """`binning` is how many planes, and how many pixels, are averaged into one."""
         self._binning = binning
         block = (binning[0], binning[1], binning[1])[-image.ndim :]
-        image, valid = _block_means(image, block), _block_means(valid, block) == 1
-        region = best_region(image)
+        image, valid = block_means(image, block), block_means(valid, block) == 1
+        region = best_region(image, valid)
         image, valid = image[region], valid[region]
         image = (image - image.min()) / (np.ptp(image) or 1)
         margins = np.maximum(np.multiply(image.shape, _MARGIN_SHARE), _LEAST_MARGIN)
-        self._grid = fourier.fast_shape(image.shape + margins)
+        self.grid = fourier.fast_shape(image.shape + margins)
         self._light = image - ndimage.uniform_filter(image, (1, 8, 8)[-image.ndim :]).min()
-        self._noise = estimate_noise(image)
+        # The fill of a gap has no noise. Blanked, it is known as no measurement.
+        measured = ~ndimage.minimum_filter(~valid, (1, 3, 3)[-image.ndim :])
+        self._noise = estimate_noise(image * measured)
         self._pedestal = max(_PEDESTAL * self._noise, _LEAST_PEDESTAL)
 
         hidden = np.random.default_rng(seed).random(image.shape) < _HIDDEN_SHARE
         self._shown = (valid & ~hidden).astype(np.float32)
         near = ndimage.uniform_filter(self._shown, 3)
         smooth = ndimage.uniform_filter(self._light * self._shown, 3) / np.maximum(near, 1e-3)
-        self._start = np.maximum(pad_smoothly(smooth, self._grid), self._pedestal / 10)
+        self._start = np.maximum(pad_smoothly(smooth, self.grid), self._pedestal / 10)
         self._precision = 1 / (np.maximum(smooth, 0) + self._pedestal)
         hidden &= valid
         shares = _HIDDEN_WEIGHT * hidden / max(hidden.sum(), 1)
@@ -113,37 +130,54 @@ class Likelihood:
 
         grain = np.diff(np.diff(image, 2, -1), 2, -2) ** 2 / 36
         self._least_variance = _LEAST_NOISE**2 * float(self._precision.mean())
-        self._variance = float(np.mean(grain * self._precision[..., 1:-1, 1:-1])) + self._least_variance
+        self._variance = float(np.sum(grain * (self._precision * measured)[..., 1:-1, 1:-1]))
+        self._variance = self._variance / max(measured[..., 1:-1, 1:-1].sum(), 1) + self._least_variance
 
     def trial(self, pupil: Pupil, iterations: int) -> Trial:
         """Fit the object to this pupil in so many accelerated iterations."""
-        psf = pupil_psf(pupil.binned(*self._binning), self._grid)
-        scene, residual = self._fit_object(psf, iterations)
+        return Trial(pupil, *self.scores(pupil_psf(pupil.binned(*self._binning), self.grid), iterations))
+
+    def scores(self, psf: Array, iterations: int) -> tuple[float, float, Array]:
+        """The misfit, the description and the residual of a `Trial`, for any PSF on the binned pixels."""
+        scene, residual = self.fit_object(psf, iterations)
         residual = (np.sqrt(self._weights) * residual).ravel()
         misfit = float(np.sum(residual**2)) + self._least_variance
         certainty = self._precision * (float(np.sum(psf**2)) / self._variance)
         description = max(float(np.log1p(scene**2 * certainty).mean()), _LEAST_DESCRIPTION)
-        return Trial(pupil, math.log(misfit), description, residual)
+        return math.log(misfit), description, residual
 
-    def _fit_object(self, psf: Array, iterations: int) -> tuple[Array, Array]:
+    def fit_object(self, psf: Array, iterations: int) -> tuple[Array, Array]:
         """The object and the residual, by Richardson-Lucy over a background that is fitted with it."""
-        grid, shape = self._grid, self._light.shape
+        grid, shape = self.grid, self._light.shape
         transfer = fourier.transfer_function(psf, grid)
         mirrored = transfer.conj()
         scene, velocity = self._start.copy(), np.zeros(grid, np.float32)
         background = 0.0
 
-        def filtered(image: Array, response: Array) -> Array:
-            return fourier.inverse(fourier.forward(image, grid) * response, grid)
+        # Only the region is read, and only it is written, so lines outside it are not transformed.
+        def blurred(image: Array) -> Array:
+            spectrum = fft.rfftn(image) * transfer
+            for axis, side in enumerate(shape[:-1]):
+                spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)[
+                    (slice(None),) * axis + (slice(side),)
+                ]
+            return np.asarray(fft.irfft(spectrum, grid[-1])[..., : shape[-1]])
+
+        def spread(image: Array) -> Array:
+            spectrum = fft.rfft(image, grid[-1])
+            for axis in reversed(range(image.ndim - 1)):
+                spectrum = fft.fft(spectrum, grid[axis], axis=axis)
+            spectrum *= mirrored
+            return np.asarray(fft.irfftn(spectrum, grid, overwrite_x=True))
 
         for number in range(1, iterations + 1):
-            model = crop(filtered(scene, transfer), shape)
+            model = blurred(scene)
             residual = self._light - model
             if number > _ITERATIONS_BEFORE_BACKGROUND and self._weights.any():
                 # Haze may lie over even the darkest place, so the background can only be lower than that.
                 background = min((background + float(np.average(residual, weights=self._weights))) / 2, 0)
             excess = self._shown * (residual - background) / (np.abs(model) + self._pedestal)
-            momentum.advance(scene, velocity, filtered(excess, mirrored), number)
+            momentum.advance(scene, velocity, spread(excess), number)
         # The darkest place is darker than the background by chance. What that leaves is not the object.
         light = np.maximum(crop(scene, shape) + background - _FLOOR * self._noise, 0)
-        return light, self._light - background - crop(filtered(scene, transfer), shape)
+        return light, self._light - background - blurred(scene)

@@ -6,6 +6,7 @@ from typing import Any
 import pydantic
 
 import unblur
+from unblur_microscope._lens import Lens
 from unblur_microscope._options import MicroscopeOptions
 from unblur_microscope._pupil import ABERRATIONS, AIRY_DIAMETER, LARGEST_RADIUS, SMALLEST_RADIUS, Pupil
 
@@ -30,6 +31,8 @@ class Optics:
 
     pupils: list[Pupil]
     """One for each modality that the microscope may have; widefield first."""
+    held: dict[str, Any]
+    """The fields of a plane's `Lens` that the options set."""
     is_guess: bool
     """Whether nothing fixes the width of the PSF."""
     free: frozenset[str]
@@ -37,11 +40,16 @@ class Optics:
     stated: dict[str, Any]
     notes: list[str]
 
-    def details(self, pupil: Pupil, ndim: int) -> dict[str, Any]:
-        """The options that give this pupil again."""
+    def details(self, lens: Lens, ndim: int) -> dict[str, Any]:
+        """The options that give this lens again."""
+        pupil = lens.pupil
         details = self.stated | {"pupil_radius": pupil.radius, "aberrations": pupil.aberrations}
         if ndim == 3:
             details |= {"spread": pupil.spread, "sine": pupil.sine}
+        if lens != Lens(pupil=pupil):
+            details |= lens.details
+        if pupil.is_gaussian:
+            details["gaussian"] = True
         if pupil.pinhole is None:
             return details | {"modality": "widefield"}
         return details | {"modality": "confocal", "airy_units": pupil.pinhole}
@@ -62,7 +70,14 @@ def read_optics(observation: unblur.Observation, options: MicroscopeOptions) -> 
         radius = None
     if radius and "wavelength" not in stated:
         notes.append(f"The wavelength is not known, and was taken as {_WAVELENGTH:g} nm.")
-    radius = options.pupil_radius or radius
+    if aperture and not spacing and not options.pupil_radius and options.psf_from != "optics":
+        notes.append("The pixel size is not known, so the optics do not fix the PSF's width. Give spacing.")
+    held = {name: v for name in ("defocus", "softness", "halo") if (v := getattr(options, name)) is not None}
+    if held and ndim == 3:
+        raise unblur.UnblurError(f"{next(iter(held))} is for one plane: leave it out, or name the Z axis T.")
+    if options.gaussian and (ndim == 2 or options.modality == "widefield"):
+        raise unblur.UnblurError("gaussian is for a confocal stack. For one plane, give softness.")
+    radius = options.pupil_radius or radius or (LARGEST_RADIUS if held else None)
     if options.psf_from == "optics" and not (radius and (ndim == 2 or spacing or options.spread)):
         lacking = [
             name for name, value in (("numerical_aperture", aperture), ("spacing", spacing)) if not value
@@ -82,15 +97,30 @@ def read_optics(observation: unblur.Observation, options: MicroscopeOptions) -> 
     confocal = replace(
         widefield,
         radius=widefield.radius if radius else _USUAL_CONFOCAL_RADIUS,
-        pinhole=_airy_units(observation, stated) if options.airy_units is None else options.airy_units,
+        pinhole=(_airy_units(observation, stated) or 1.0)
+        if options.airy_units is None
+        else options.airy_units,
+        is_gaussian=options.gaussian,
         stokes=wavelength / stated["excitation"] if "excitation" in stated else _STOKES,
     )
     modality = stated.get("modality") or ("confocal" if options.airy_units is not None else None)
+    modality = "confocal" if options.gaussian else modality
     if modality is None and (ndim == 2 or options.psf_from == "optics"):
         modality = "widefield"
     pupils = {"widefield": [widefield], "confocal": [confocal], None: [widefield, confocal]}[modality]
+    pinhole = observation.optics.get("pinhole")
+    if (
+        pinhole
+        and modality == "confocal"
+        and options.airy_units is None
+        and not _airy_units(observation, stated)
+    ):
+        notes.append(
+            f"The pinhole of {pinhole} um could not be turned into Airy units, and was taken as 1. "
+            "Give airy_units."
+        )
 
-    unset = {"radius": options.pupil_radius is None}
+    unset = {"radius": options.pupil_radius is None and not held}
     if ndim == 3:  # One plane shows the width of the PSF, and little else.
         unset |= {"spread": options.spread is None, "sine": not (options.sine or aperture or options.spread)}
         unset["waist"] = unset["radius"] and unset["spread"]
@@ -101,7 +131,7 @@ def read_optics(observation: unblur.Observation, options: MicroscopeOptions) -> 
         unset |= dict.fromkeys(("depth", "width"), options.spread is None)
     free = frozenset(name for name, is_unset in unset.items() if is_unset)
     is_guess = not radius or (ndim == 3 and not (spacing or options.spread))
-    return Optics(pupils=pupils, is_guess=is_guess, free=free, stated=stated, notes=notes)
+    return Optics(pupils=pupils, held=held, is_guess=is_guess, free=free, stated=stated, notes=notes)
 
 
 def _stated(observation: unblur.Observation, options: MicroscopeOptions) -> tuple[dict[str, Any], list[str]]:
@@ -132,11 +162,11 @@ def _sine(stated: dict[str, Any], options: MicroscopeOptions) -> float:
     return float(min(aperture / index, _LARGEST_SINE))
 
 
-def _airy_units(observation: unblur.Observation, stated: dict[str, Any]) -> float:
+def _airy_units(observation: unblur.Observation, stated: dict[str, Any]) -> float | None:
     pinhole = observation.optics.get("pinhole")
     if not isinstance(pinhole, int | float) or "numerical_aperture" not in stated:
-        return 1.0
+        return None
     disc = AIRY_DIAMETER * stated.get("wavelength", _WAVELENGTH) / 1000 / stated["numerical_aperture"]
     return (
-        float(pinhole / disc) if _PLAUSIBLE_PINHOLES[0] <= pinhole / disc <= _PLAUSIBLE_PINHOLES[1] else 1.0
+        float(pinhole / disc) if _PLAUSIBLE_PINHOLES[0] <= pinhole / disc <= _PLAUSIBLE_PINHOLES[1] else None
     )

@@ -10,6 +10,8 @@ from unblur_microscope._pupil import ABERRATIONS, LARGEST_RADIUS, SMALLEST_RADIU
 
 _ADVANCED: dict[str, Any] = {"advanced": True}
 _Radians = Annotated[float, pydantic.Field(ge=-10, le=10)]
+_Share = Annotated[float, pydantic.Field(ge=0, le=0.95)]
+_Pixels = Annotated[float, pydantic.Field(ge=0, le=5000)]
 
 
 class MicroscopeOptions(unblur.Options):
@@ -77,6 +79,31 @@ class MicroscopeOptions(unblur.Options):
         ge=0.005,
         le=0.99,
         description="Aperture over refractive index. Fitted if the aperture is not known.",
+        json_schema_extra=_ADVANCED,
+    )
+    gaussian: bool = pydantic.Field(
+        False,
+        description="A confocal stack only: take a Gaussian as wide as a closed pinhole's PSF, with no haze.",
+        json_schema_extra=_ADVANCED,
+    )
+    defocus: float | None = pydantic.Field(
+        None,
+        ge=0,
+        le=500,
+        description="One plane only: the radius of the disc of defocus, in pixels.",
+        json_schema_extra=_ADVANCED,
+    )
+    softness: float | None = pydantic.Field(
+        None,
+        ge=0,
+        le=250,
+        description="One plane only: the standard deviation of a further Gaussian blur, in pixels.",
+        json_schema_extra=_ADVANCED,
+    )
+    halo: tuple[_Share, _Pixels] | None = pydantic.Field(
+        None,
+        description="One plane only: the share of the light that is scattered, and the radius in pixels "
+        "that holds half of it.",
         json_schema_extra=_ADVANCED,
     )
 

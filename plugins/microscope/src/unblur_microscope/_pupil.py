@@ -27,6 +27,9 @@ _LEAST_REACH, _REACH_IN_DISCS, _WIDEST_REACH = 32, 6, 256
 _CROPPED_LIGHT = 2e-3
 # A confocal microscope passes twice the widefield band in theory, and about this much above the noise.
 _CONFOCAL_BOOST = 1.5
+# The Gaussian that is as wide as a closed pinhole's PSF has these standard deviations along Z and across it,
+# times the pupil's `axial_band` and its radius.
+_GAUSSIAN_DEPTH, _GAUSSIAN_WIDTH = 0.26, 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,13 +52,19 @@ class Pupil:
     """The Zernike terms of `ABERRATIONS`, each as radians of root-mean-square phase."""
     window: tuple[float, float] = (math.inf, math.inf)
     """How many planes, and how many pixels, from its origin the PSF has any light."""
+    is_gaussian: bool = False
+    """Whether a confocal PSF is only its core, with neither rings nor haze."""
+
+    @property
+    def axial_band(self) -> float:
+        """The finest detail that the lens passes along Z, in cycles a plane."""
+        return self.radius * self.spread / (1 + math.sqrt(1 - self.sine**2))
 
     @property
     def cutoffs(self) -> tuple[float, float]:
         """The finest detail that passes along Z and across it, in cycles a plane and a pixel."""
         boost = 1 if self.pinhole is None else _CONFOCAL_BOOST
-        axial = self.radius * self.spread / (1 + math.sqrt(1 - self.sine**2))
-        return boost * axial, boost * 2 * self.radius * max(self.aspect, 1)
+        return boost * self.axial_band, boost * 2 * self.radius * max(self.aspect, 1)
 
     def binned(self, planes: int, pixels: int) -> "Pupil":
         """The same optics, sampled this many times more coarsely."""
@@ -68,8 +77,8 @@ def pupil_psf(pupil: Pupil, shape: Sequence[int]) -> Array:
     volume = (1, *shape)[-3:]
     reaches = (pupil.window[0], pupil.window[1], pupil.window[1])
     sides = [min(side, 2 * round(min(reach, side)) + 1) for side, reach in zip(volume, reaches, strict=True)]
-    psf = _intensity(pupil, sides)
-    if pupil.pinhole is not None:
+    psf = _gaussian(pupil, sides) if pupil.is_gaussian else _intensity(pupil, sides)
+    if pupil.pinhole is not None and not pupil.is_gaussian:
         aberrations = tuple(pupil.stokes * term for term in pupil.aberrations)
         exciting = replace(pupil, radius=pupil.stokes * pupil.radius, aberrations=aberrations)
         lit = psf if exciting == pupil else _intensity(exciting, sides)
@@ -137,6 +146,13 @@ def _intensity(pupil: Pupil, shape: Sequence[int]) -> Array:
         power = image.real**2 + image.imag**2
         psf[index] = power.reshape(len(points), shape[1], len(points), shape[2]).sum(axis=(0, 2))
     return psf / psf.max()
+
+
+def _gaussian(pupil: Pupil, shape: Sequence[int]) -> Array:
+    across = _GAUSSIAN_WIDTH / pupil.radius
+    sigmas = (_GAUSSIAN_DEPTH / pupil.axial_band, across / pupil.aspect, across)
+    offsets = np.ix_(*((np.arange(n) - n // 2) / sigma for n, sigma in zip(shape, sigmas, strict=True)))
+    return np.asarray(math.prod(np.exp(-(offset**2) / 2) for offset in offsets), np.float32)
 
 
 def _wavefront(aberrations: Sequence[float], y: Array, x: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from unblur.numerics import Array, Mask
-from unblur_microscope._likelihood import Likelihood, Trial
+from unblur_microscope._likelihood import Likelihood, Trial, binning_for
 from unblur_microscope._pupil import ABERRATIONS, LARGEST_RADIUS, SMALLEST_RADIUS, Pupil
 
 T = TypeVar("T")
@@ -62,8 +62,6 @@ _MOST_DESCENTS, _LONGEST_DESCENT, _DAMPING = 3, 3, 5e-4
 _LEAST_DESCENT = 0.006
 # What it pays for each factor of e in the object's description.
 _SPARSITY_WEIGHT = 0.08
-# Binning leaves at least this many planes and pixels.
-_FEWEST_BINS = (12, 32)
 
 _COST, _CAUTIOUS_COST = attrgetter("cost"), attrgetter("cautious_cost")
 
@@ -128,20 +126,27 @@ class Search:
         self._binning, self._iterations, self._sharpest = (0, 0), _QUICK_ITERATIONS, math.inf
         self._trials: dict[tuple[Pupil, int], Trial] = {}
 
-    def run(self, starts: Sequence[Pupil], *, is_guess: bool) -> Trials[None]:
-        """Set `best` to the best pupil near any of `starts`. Guessed sizes are sought far and wide."""
+    def run(self, starts: Sequence[Pupil], *, is_guess: bool, fitted: Pupil | None = None) -> Trials[None]:
+        """Set `best` to the best pupil near any of `starts`. Guessed sizes are sought far and wide.
+
+        A confocal pupil that is `fitted` already competes as it is.
+        """
+        others = [fitted] if fitted else []
         self._bin_for([] if is_guess else starts)
         first = starts[0]
         if is_guess:
             starts = [trial.pupil for trial in (yield from self._each(self._find_sizes, starts))]
-            self._bin_for(starts)
+            self._bin_for([*starts, *others])
         else:
             self._sharpest = _SHARPEST * starts[0].radius
         size_gain = 0 if is_guess else _CLEAR_SIZE_GAIN
         candidates = yield from self._each(lambda pupil: self._outline(pupil, size_gain), starts)
         if first.pinhole is None and "width" in self._free:
             candidates[0] = yield from self._find_window(candidates[0], first, size_gain)
-        best = yield from self._choose_modality(candidates)
+        best = yield from self._choose_modality(candidates + (yield from self._try(others)))
+        if best.pupil == fitted:
+            self.best = best.pupil
+            return
         if is_guess and best.pupil.pinhole is not None:
             best = yield from self._refine_confocal(best)
         best = yield from self._line(best, "sine", 0.1, _CLEAR_SIZE_GAIN)
@@ -334,11 +339,6 @@ class Search:
         return trials
 
     def _bin_for(self, pupils: Sequence[Pupil]) -> None:
-        """Average what all these pupils oversample, so that the region takes in enough of their blur."""
-        cutoffs = np.max([pupil.cutoffs for pupil in pupils] or [(1, 1)], axis=0)
-        sides = (1, *self._image.shape)[-3:]
-        most = np.array([sides[0], min(sides[1:])]) // _FEWEST_BINS
-        planes, pixels = np.maximum(np.minimum(0.5 / cutoffs, most), 1).astype(int).tolist()
-        if (planes, pixels) != self._binning:
-            self._binning, self._trials = (planes, pixels), {}
+        if (binning := binning_for(pupils, self._image.shape)) != self._binning:
+            self._binning, self._trials = binning, {}
             self._likelihood = Likelihood(self._image, self._valid, self._binning, self._seed)

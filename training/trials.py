@@ -67,14 +67,14 @@ def trials(rng: Rng) -> Trials:
         blurs += _searched(rng, unblur.Observation(frames=[planes / gain], likely_tone="srgb"))
     errors = rng.uniform(0.2, 0.4, len(blurs)) * (rng.random(len(blurs)) < _DOUBTED_SHARE)
     outcomes = [
-        drain(part.trial(blur.psf.astype(np.float32), blur.tone or "linear", error))
+        drain(part.trial(replace(blur, psf=blur.psf.astype(np.float32), error=error)))
         for blur, error in zip(blurs, errors, strict=True)
     ]
 
     power = part.contrast[CELL // 2 :: CELL, CELL // 2 :: CELL] ** 2
     floor = _MASKED**2 * power + _INVISIBLE**2
     # Taking the noise out is no merit of a blur.
-    denoised = drain(part.trial(identity((1, 1)), tone))[0]
+    denoised = drain(part.trial(unblur.Blur(psf=identity((1, 1)), tone=tone)))[0]
     before = np.minimum(_errors(photo, truth), _errors(denoised, truth)) + floor
     targets = [
         [

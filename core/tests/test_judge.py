@@ -10,10 +10,11 @@ from unblur._judge import network
 from unblur._judge.trial import INPUTS
 from unblur._judge.verdict import pooled_gain
 from unblur.judge import Judge
-from unblur.numerics.psf import rescale
+from unblur.numerics.psf import rescale, with_shape
 from unblur.progress import drain
 
 SCENE = samples.load("astronaut")[:260, 100:360, 1] / np.float32(255)
+GRAVEL = samples.load("gravel")[:260, :260] / np.float32(255)
 
 
 def judge_of(image, **fields):
@@ -58,6 +59,28 @@ def test_a_long_blur_is_judged_on_a_smaller_copy():
     found = verdict(judge_of(blurred_by(psf, ndimage.zoom(SCENE, 2.5))), psf)
     assert found.shrinking == 2
     assert found.gain > 2
+
+
+def test_a_survey_maps_the_part_that_the_blur_does_not_fit():
+    psf = psf_models.shake(21, 3)
+    image, blur = blurred_by(psf), unblur.Blur(psf=psf)
+    assert drain(judge_of(image).survey(blur)).applies is None
+    image[:110] = blurred_by(with_shape(psf_models.motion(13, 0), psf.shape), GRAVEL)[:110]
+    survey = drain(judge_of(image).survey(blur))
+    shares = survey.applies.on([np.arange(side) for side in image.shape])
+    assert shares[:90].mean() < 0.5
+    assert shares[160:].mean() > 0.9
+    assert survey.gain > verdict(judge_of(image), psf).gain + 1
+
+
+def test_a_field_is_judged_by_its_local_psfs():
+    upper, lower = (with_shape(psf_models.motion(13, angle), (15, 15)) for angle in (30, 120))
+    judge = judge_of(np.vstack([blurred_by(upper)[:120], blurred_by(lower)[120:]]))
+    right, swapped = (
+        drain(judge.verdict(unblur.Blur(field=unblur.Field(values=psfs, positions=([115, 125], None)))))
+        for psfs in ([upper, lower], [lower, upper])
+    )
+    assert swapped.gain < verdict(judge, upper).gain < right.gain - 1
 
 
 def test_a_loss_outweighs_an_equal_gain():

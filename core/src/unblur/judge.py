@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
@@ -11,11 +11,13 @@ from scipy import ndimage
 from unblur._blur import Blur, Tone
 from unblur._camera.tone import ToneCurve
 from unblur._errors import UnblurError
+from unblur._field import Field
 from unblur._interface import Observation, Step
 from unblur._judge import network, trial
+from unblur._judge.extent import applying_shares
 from unblur._judge.verdict import BLUR_UNIT, ERROR_UNIT, GAIN_UNIT, OUTPUTS, pooled_gain
-from unblur.numerics import Array
-from unblur.numerics.psf import covariance, rescale, with_shape
+from unblur.numerics import Array, Mask, tiles
+from unblur.numerics.psf import covariance
 from unblur.numerics.regions import busiest_regions
 from unblur.progress import Work, relay
 
@@ -26,7 +28,9 @@ _PART_SIDE, _MOST_PARTS = 208, 3
 _LONGEST_SIGMA, _WIDEST_SIGMA = 13.0, 6.0
 # Green has least noise and least of JPEG's error, so another sample must show this much more.
 _GREEN_BONUS = 2.5
-_SURVEYED_SIDE, _CLIPPED = 200, 0.96
+_LEAST_SIDE, _CLIPPED = 200, 0.96
+# A survey is of a copy of at most so many pixels, in tiles with so many cells along a side and a margin.
+_MOST_SURVEYED, _TILE_CELLS, _MARGIN_CELLS = 3_200_000, 50, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +43,8 @@ class Verdict:
     """How far the image seems from a sharp one, in decibels of its own detail."""
     shrinking: int
     """How many times smaller the copy was that it was judged on. Gains on one copy compare best."""
+    applies: Field | None = None
+    """From a survey that found parts where the blur does not fit: the map for `Blur.applies`."""
 
 
 class Judge:
@@ -53,7 +59,7 @@ class Judge:
             # Without a tone curve the offset says nothing.
             plane = (plane - plane.min()) / (np.ptp(plane) or 1)
         self._plane, self._valid = plane.astype(np.float32), observation.valid
-        self._parts: dict[int, list[trial.Part]] = {}
+        self._parts: dict[int, list[tuple[tuple[slice, ...], trial.Part]]] = {}
 
     def light(self, tone: Tone, smoothing: float = 0) -> Array:
         """The sample that shows most, as light with white at 1, after a Gaussian of sigma `smoothing`."""
@@ -62,38 +68,54 @@ class Judge:
 
     def verdict(self, blur: Blur, shrinking: int | None = None) -> Work[Verdict]:
         """By default on the copy that suits the PSF's size. A blur with no tone acts on the stored values."""
-        most = 2 ** max(int(math.log2(min(self._plane.shape) / _SURVEYED_SIDE)), 0)
-        return relay(
-            self._verdict(blur, min(shrinking or _suited_shrinking(blur.psf), most)), lambda _: Step(done=0)
-        )
+        return relay(self._verdict(blur, self._shrinking(blur, shrinking)), lambda _: Step(done=0))
+
+    def survey(self, blur: Blur, shrinking: int | None = None) -> Work[Verdict]:
+        """The verdict on all of the image where the blur applies, with the map of that. It takes longer."""
+        least = 2 ** math.ceil(math.log(max(self._plane.size / _MOST_SURVEYED, 1), 4))
+        return relay(self._survey(blur, max(self._shrinking(blur, shrinking), least)), lambda _: Step(done=0))
+
+    def _shrinking(self, blur: Blur, wanted: int | None) -> int:
+        most = 2 ** max(int(math.log2(min(self._plane.shape) / _LEAST_SIDE)), 0)
+        return int(min(wanted or _suited_shrinking(blur.psf), most))
 
     def _verdict(self, blur: Blur, shrinking: int) -> Generator[None, None, Verdict]:
         if shrinking not in self._parts:
             self._parts[shrinking] = self._parts_of(shrinking)
-        psf = rescale(blur.psf, 1 / shrinking) if shrinking > 1 else blur.psf
-        weights, cells, powers = network.shipped_weights(), [], []
-        for part in self._parts[shrinking]:
-            psf = with_shape(psf, np.minimum(psf.shape, part.photo.shape).tolist())
-            restored, misfit = yield from part.trial(psf, blur.tone or "linear", float(blur.error))
-            inputs = trial.shown(part.photo, restored, misfit, part.contrast, part.conditions.noise)
-            cells.append(network.cells(inputs, weights).reshape(OUTPUTS, -1))
-            middles = slice(network.CELL // 2, None, network.CELL)
-            powers.append(part.contrast[middles, middles].ravel() ** 2)
-        (gains, blurredness, errors), power = np.hstack(cells), np.hstack(powers)
-        return Verdict(
-            gain=float(pooled_gain(GAIN_UNIT * gains, power, np)),
-            error=float(np.clip(ERROR_UNIT * np.average(errors, weights=power), 0, 1)),
-            blurredness=float(BLUR_UNIT * np.average(blurredness, weights=power)),
-            shrinking=shrinking,
+        blur = blur.rescaled(1 / shrinking) if shrinking > 1 else blur
+        cells, powers = [], []
+        for region, part in self._parts[shrinking]:
+            cells.append((yield from part.judged(blur.at(region))).reshape(OUTPUTS, -1))
+            powers.append(part.powers.ravel())
+        return _pooled(np.hstack(cells), np.hstack(powers), shrinking)
+
+    def _survey(self, blur: Blur, shrinking: int) -> Generator[None, None, Verdict]:
+        plane, valid = self._copy(shrinking)
+        blur, conditions = blur.rescaled(1 / shrinking) if shrinking > 1 else blur, trial.Conditions.of(plane)
+        grid = [side // network.CELL for side in plane.shape]
+        maps = np.zeros((OUTPUTS + 1, *grid), np.float32)
+        for tile in tiles.split(grid, _TILE_CELLS, _MARGIN_CELLS):
+            at = tuple(slice(network.CELL * span.start, network.CELL * span.stop) for span in tile.padded)
+            part = trial.Part(plane[at], None if valid is None else valid[at], conditions)
+            tile.add(maps, np.vstack([(yield from part.judged(blur.at(at))), part.powers[None]]))
+        shares = applying_shares(GAIN_UNIT * maps[0], ERROR_UNIT * maps[2], maps[-1], conditions.noise)
+        verdict = _pooled(maps[:-1].reshape(OUTPUTS, -1), ((shares + 1e-6) * maps[-1]).ravel(), shrinking)
+        positions = [shrinking * network.CELL * (np.arange(cells) + 0.5) - 0.5 for cells in grid]
+        return (
+            verdict if shares.all() else replace(verdict, applies=Field(values=shares, positions=positions))
         )
 
-    def _parts_of(self, shrinking: int) -> list[trial.Part]:
-        """The part with the finest detail, which a wrong blur would spoil, and then the busiest ones."""
+    def _copy(self, shrinking: int) -> tuple[Array, Mask | None]:
         plane, valid = self._plane, self._valid
         if shrinking > 1:
-            size = tuple(side // shrinking for side in plane.shape[::-1])
+            size = tuple(max(side // shrinking, network.CELL) for side in plane.shape[::-1])
             plane = np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC)).clip(0, 1)
             valid = None if valid is None else np.asarray(Image.fromarray(valid).resize(size))
+        return plane, valid
+
+    def _parts_of(self, shrinking: int) -> list[tuple[tuple[slice, ...], trial.Part]]:
+        """The part with the finest detail, which a wrong blur would spoil, and then the busiest ones."""
+        plane, valid = self._copy(shrinking)
         sides = [side // network.CELL * network.CELL for side in plane.shape]
         if math.prod(sides) <= _MOST_PARTS * _PART_SIDE**2:
             regions = [tuple(map(slice, sides))]
@@ -103,7 +125,19 @@ class Judge:
             others = [r for r in busiest_regions(plane, sides, _MOST_PARTS) if not _overlap(r, sharpest)]
             regions = [sharpest, *others][:_MOST_PARTS]
         conditions = trial.Conditions.of(plane)
-        return [trial.Part(plane[at], None if valid is None else valid[at], conditions) for at in regions]
+        return [
+            (at, trial.Part(plane[at], None if valid is None else valid[at], conditions)) for at in regions
+        ]
+
+
+def _pooled(cells: Array, powers: Array, shrinking: int) -> Verdict:
+    gains, blurredness, errors = cells
+    return Verdict(
+        gain=float(pooled_gain(GAIN_UNIT * gains, powers, np)),
+        error=float(np.clip(ERROR_UNIT * np.average(errors, weights=powers), 0, 1)),
+        blurredness=float(BLUR_UNIT * np.average(blurredness, weights=powers)),
+        shrinking=shrinking,
+    )
 
 
 def _suited_shrinking(psf: Array) -> int:
@@ -114,7 +148,7 @@ def _suited_shrinking(psf: Array) -> int:
 def _clearest_sample(planes: Array) -> int:
     if len(planes) != 3:
         return int(np.argmax(planes.std(axis=(1, 2)))) if len(planes) > 1 else 0
-    stride = max(min(planes.shape[1:]) // _SURVEYED_SIDE, 1)
+    stride = max(min(planes.shape[1:]) // _LEAST_SIDE, 1)
     small = planes[:, ::stride, ::stride]
     is_sound = ~ndimage.maximum_filter(small >= _CLIPPED, (1, 3, 3))
     edges = (is_sound * ndimage.morphological_gradient(small, (1, 3, 3)) ** 2).sum(axis=(1, 2))

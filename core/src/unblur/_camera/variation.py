@@ -124,11 +124,12 @@ def _penalised(scene: Array) -> Array:
     return np.asarray(total)
 
 
-def weighted_misfit(scene: Array, shot: Shot) -> Array:
+def weighted_misfit(scene: Array, shot: Shot, cells: Cells | None = None) -> Array:
     """What the first term measures, for a scene in stored values."""
     tone = shot.camera.tone
-    seen = tone.light(shot.photo)
-    shortfall = seen - _inverse(fft.rfft2(tone.light(scene)) * shot.transfer, shot.grid)
+    seen, light = tone.light(shot.photo), tone.light(scene)
+    blurred = cells.blurred(light) if cells else _inverse(fft.rfft2(light) * shot.transfer, shot.grid)
+    shortfall = seen - blurred
     return np.asarray(
         np.sqrt(shot.trust) * _slope(seen, tone) * shortfall * ~(shot.clipped & (shortfall < 0))
     )

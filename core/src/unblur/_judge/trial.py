@@ -9,17 +9,20 @@ import numpy as np
 from scipy import ndimage
 
 from unblur import psf_models
-from unblur._blur import Tone
+from unblur._blur import Blur
+from unblur._camera.cells import Cells
 from unblur._camera.evidence import LEAST_NOISE
 from unblur._camera.shot import Shot
 from unblur._camera.variation import minimise_variation, weighted_misfit
 from unblur._interface import Observation
+from unblur._judge import network
 from unblur._known_psf.degradation import Levels, measure_levels
 from unblur._known_psf.degradation_options import DegradationOptions
 from unblur._known_psf.noise_floor import jpeg_traces
 from unblur._known_psf.tv.photo import USUAL_SHARPENING, describe_camera, under_tone
 from unblur.numerics import Array, Mask
 from unblur.numerics.borders import crop
+from unblur.numerics.psf import with_shape
 
 NUM_ITER, INPUTS = 12, 8
 # The network has seen trials under errors between these.
@@ -61,17 +64,30 @@ class Part:
             power = ndimage.uniform_filter(power, _CONTRAST_WINDOW)
         return np.asarray(np.sqrt(np.maximum(power, 0) + self.conditions.noise**2))
 
-    def trial(self, psf: Array, tone: Tone, error: float = 0) -> Generator[None, None, tuple[Array, Array]]:
-        """The restored part, and what it leaves unexplained."""
+    @property
+    def powers(self) -> Array:
+        """The squared contrast of each cell, by which it counts."""
+        middles = slice(network.CELL // 2, None, network.CELL)
+        return self.contrast[middles, middles] ** 2
+
+    def judged(self, blur: Blur) -> Generator[None, None, Array]:
+        """What the network says of each cell: ``(outputs, rows, columns)``."""
+        restored, misfit = yield from self.trial(blur)
+        inputs = shown(self.photo, restored, misfit, self.contrast, self.conditions.noise)
+        return network.cells(inputs, network.shipped_weights())
+
+    def trial(self, blur: Blur) -> Generator[None, None, tuple[Array, Array]]:
+        """The restored part, and what it leaves unexplained. A field's positions count from its corner."""
+        psf = with_shape(blur.psf, np.minimum(blur.psf.shape, self.photo.shape).tolist())
+        tone, error = blur.tone or "linear", float(np.clip(blur.error, *_PSF_ERRORS))
         levels, sharpening = under_tone(self.conditions.levels, tone), self.conditions.sharpening
-        camera = describe_camera(
-            levels, psf, tone, sharpening, float(np.clip(error, *_PSF_ERRORS)), _STRENGTH
-        )
+        camera = describe_camera(levels, psf, tone, sharpening, error, _STRENGTH)
         camera = replace(camera, noise=max(camera.noise, LEAST_NOISE))
         shot = Shot.of(self.photo[None], psf, camera, self.valid)
-        scene = yield from minimise_variation(shot, NUM_ITER)
-        restored, misfit = (crop(each[0], self.photo.shape) for each in (scene, weighted_misfit(scene, shot)))
-        return restored.clip(0, 1), misfit
+        cells = Cells(blur, self.photo.shape, shot.grid) if blur.field else None
+        scene = yield from minimise_variation(shot, NUM_ITER, cells)
+        misfit = weighted_misfit(scene, shot, cells)
+        return crop(scene[0], self.photo.shape).clip(0, 1), crop(misfit[0], self.photo.shape)
 
 
 def shown(photo: Array, restored: Array, misfit: Array, contrast: Array, noise: float) -> Array:

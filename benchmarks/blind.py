@@ -11,7 +11,7 @@ import zxingcpp
 from scipy import stats
 
 import unblur
-from benchmarks import camera, check_set, harness
+from benchmarks import camera, check_set, field, harness
 from benchmarks.quality import Case
 from benchmarks.scores import registered_psnr
 from unblur.metrics import psnr
@@ -35,6 +35,11 @@ def real(name: str, blurred: Path, sharp: Path) -> Case:
     return Case(name, read(blurred), read(sharp), np.empty(0))
 
 
+def rolled(data: Path) -> Iterator[Case]:
+    for number, case in enumerate(field.cases(data, with_camera=True)):
+        yield Case(f"rolled {number}", case.blurred, case.sharp, np.empty(0))
+
+
 def frames(data: Path) -> Iterator[Case]:
     for file in sorted((data / "burst").glob("frame*")):
         yield real(file.stem, file, data / "burst/reference/tripod.jpg")
@@ -54,6 +59,7 @@ def kohler(data: Path) -> Iterator[Case]:
 SETS: dict[str, tuple[Callable[[Path], Iterator[Case]], int]] = {
     "Shake, simulated": (lambda data: camera.cases(data, "shake"), 40),
     "Defocus, simulated": (lambda data: camera.cases(data, "defocus"), 40),
+    "Shake and roll, simulated": (rolled, 40),
     "`burst`, each frame alone": (frames, 40),
     "`pairs`": (pairs, 20),
     "`kohler`": (kohler, 80),

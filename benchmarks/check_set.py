@@ -16,7 +16,6 @@ from unblur.numerics import Array
 FOLDER = Path("/usr/share/doc/opencv-doc/examples/data")
 NAMES = (
     "aero1.jpg",
-    "aloeL.jpg",
     "baboon.jpg",
     "board.jpg",
     "building.jpg",
@@ -26,9 +25,10 @@ NAMES = (
     "leuvenA.jpg",
     "messi5.jpg",
     "rubberwhale1.png",
+    "squirrel_cls.jpg",
     "starry_night.jpg",
 )
-SEED, SHOTS_A_SCENE = 15, 2
+SEED, SHOTS_A_SCENE = 16, 2
 
 
 def scenes() -> Iterator[tuple[str, Array]]:

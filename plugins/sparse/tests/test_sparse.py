@@ -73,6 +73,17 @@ def test_clipped_lights_do_not_shrink_the_psf_to_a_point(photo):
     assert "gentle" in result.notes[0]
 
 
+def test_the_strokes_of_many_lights_become_points(photo, shoot):
+    rng, psf = np.random.default_rng(1), psf_models.shake(33, 4)
+    warm = np.array([1, 0.8, 0.5])
+    scene = 40 * photo[..., None] * warm
+    scene[tuple(rng.integers(20, 260, (2, 110)))] = 255 * rng.uniform(6, 10, (110, 1)) * warm
+    blurred = shoot(scene, ndimage.gaussian_filter(np.pad(psf, 2), 0.7), lamps=1)
+    result = unblur.deconvolve(blurred)
+    assert similarity(result.psf, psf) > 0.8
+    assert np.sum(result.image > 128) < 0.3 * np.sum(blurred > 128)
+
+
 def test_two_blurs_in_one_photo_get_a_note_and_a_gentle_result(photo):
     left, right = (ndimage.convolve(photo, psf_models.motion(15, angle)) for angle in (45, 135))
     result = find(np.hstack([left[:, :140], right[:, 140:]]))

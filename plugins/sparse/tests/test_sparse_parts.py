@@ -41,3 +41,11 @@ def test_the_true_psf_has_less_energy_than_its_mirror_image_or_none(shaken):
     view = View(image=shaken.blurred / unit, unknown=None, noise=0.05, has_background=False, unit=unit)
     candidates = shaken.psf, np.flip(shaken.psf), psf_models.gaussian(0.3)
     assert np.argmin([free_energy(view, psf, shaken.psf.shape) for psf in candidates]) == 0
+
+
+def test_a_peak_with_far_echoes_is_scattered_and_one_with_a_faint_tail_is_not():
+    echoes, tail = np.zeros((2, 61, 61))
+    echoes[29:32, 29:32] = tail[29:32, 29:32] = 1
+    echoes[[2, 16], 30], tail[2:29, 30] = 0.3, 0.02
+    assert _windows.is_scattered(echoes)
+    assert not _windows.is_scattered(tail)

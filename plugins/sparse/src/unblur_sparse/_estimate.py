@@ -1,17 +1,20 @@
 """From an image to its PSF, and what the user should know of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import unblur
 from unblur.numerics.psf import identity
-from unblur.progress import within
+from unblur.progress import Work, within
 from unblur_sparse._diagnostics import disagreement, has_edges
 from unblur_sparse._preparation import Picture
+from unblur_sparse._roll import rolling
 from unblur_sparse._selection import DOUBTFUL, SOUND_SINE, Judged, is_spoiled_by_all, ranking
 from unblur_sparse._stages import NIGHT_KINDS, SEARCH
 from unblur_sparse._windows import radius
 
-# The most blurred of so many best verdicts tells whether an image is sharp, blurred, or in between.
+# So many of the best verdicts tell whether an image is sharp, blurred, or in between.
 _WITNESSES, _SHARP, _BLURRED = 5, -11.0, -4.0
 # To the judge the trails of lights can look like sharp strokes. A PSF of this radius is such a trail.
 _TRAIL_RADIUS = 5
@@ -21,9 +24,11 @@ _LEAST_GAIN = 0.5
 _SINES, _ERRORS = (0.15, 0.4), (0.04, 0.2)
 # The blur varies if the quarters disagree this much, and the judge finds fault too.
 _UNEVEN_DISAGREEMENT = 0.22
+# From this much on, a part of the picture may have a blur of its own.
+_SUSPECT_DISAGREEMENT = 0.12
 # On a large image the restorer takes most of the time, and its last iterations add least.
 _MANY_VALUES, _FEWER_ITERATIONS = 1_500_000, {"patch_rounds": 2}
-_SEARCH_SHARE = 0.93
+_SEARCH_SHARE, _ROLL_SHARE, _COMPARING_SHARE = 0.78, 0.9, 0.95
 
 _NO_EDGES = "The image shows no edges, so no PSF could be trusted. It is returned unchanged."
 _NO_BLUR = "No blur was found: the image is sharp, at least in part, and is returned unchanged."
@@ -36,6 +41,10 @@ _UNEVEN = (
     "To restore one part well, give it as the region."
 )
 _LIGHTS = "Clipped lights make the PSF of a night scene less certain, so the result is gentle."
+_KEPT = (
+    "One blur does not explain the whole image, so about {share:.0%} of it is left as it was. "
+    "To restore such a part, give it as the region."
+)
 _ROUGH = (
     "The PSF fits only roughly, so the result is gentle. A region with clear edges may give a better one."
 )
@@ -54,37 +63,62 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
     if not has_edges(picture.stored):
         return unchanged(_NO_EDGES)
     ranked = yield from within(ranking(picture), 0, _SEARCH_SHARE)
-    blurredness = max(
-        (each.verdict.blurredness for each in ranked[:_WITNESSES]), default=(_SHARP + _BLURRED) / 2
-    )
-    details["blurredness"] = blurredness
-    best = next((each for each in ranked if each.gain >= _LEAST_GAIN), None)
+    details["blurredness"] = blurredness = _blurredness(ranked)
+    best = _winner(ranked, blurredness)
     if best is None and _is_sharp(picture, ranked, blurredness):
         return unchanged(_NO_BLUR)
+    if ranked and (rolled := (yield from within(rolling(picture, ranked), _SEARCH_SHARE, _ROLL_SHARE))):
+        best = rolled if rolled.gain > (best.gain if best else _LEAST_GAIN) else best
     if best is None and blurredness <= _BLURRED:
         return unchanged(_UNSURE)
 
     compared = best or max(ranked, key=lambda each: each.gain)
     comparing = disagreement(picture.stored, compared.candidate.found, SEARCH[picture.kind])
-    details["disagreement"] = uneven = yield from within(comparing, _SEARCH_SHARE, 1)
+    details["disagreement"] = uneven = yield from within(comparing, _ROLL_SHARE, _COMPARING_SHARE)
     if best is None:
         return unchanged(_NOT_FOUND, *[_QUARTERS] * (uneven > _UNEVEN_DISAGREEMENT))
 
-    blur = best.candidate.blur
-    notes = []
-    if uneven > _UNEVEN_DISAGREEMENT and best.verdict.error > SOUND_SINE:
+    is_suspect = best.candidate.error or best.verdict.error > SOUND_SINE or uneven > _SUSPECT_DISAGREEMENT
+    if is_suspect and picture.kind not in NIGHT_KINDS:
+        best = yield from within(_where_it_fits(picture, best), _COMPARING_SHARE, 1)
+    blur, notes = best.candidate.blur, []
+    is_one_psf = not (blur.field or best.verdict.applies)
+    if is_one_psf and uneven > _UNEVEN_DISAGREEMENT and best.verdict.error > SOUND_SINE:
         notes = [_UNEVEN]
     elif blur.error:
         notes = [_LIGHTS if picture.kind in NIGHT_KINDS else _ROUGH]
     error = DOUBTFUL if notes else float(np.interp(best.verdict.error, _SINES, _ERRORS))
+    if applies := best.verdict.applies:
+        notes.append(_KEPT.format(share=1 - applies.values.mean()))
     details |= {"source": best.candidate.source, "radius": radius(blur.psf)}
     return unblur.Estimate(
-        blur=unblur.Blur(psf=blur.psf, tone=blur.tone, error=error),
+        blur=replace(blur, error=error, applies=applies),
         restorer_options=_FEWER_ITERATIONS if observation.planes.size > _MANY_VALUES else {},
         confidence=1 - 10 ** (-best.gain / 10),
         details=details,
         notes=notes,
     )
+
+
+def _blurredness(ranked: list[Judged]) -> float:
+    """Only a PSF near the true one shows a blur, but one wild PSF may feign it. So the second most counts."""
+    seen = sorted((each.verdict.blurredness for each in ranked[:_WITNESSES]), reverse=True)
+    return min(seen[:2], default=(_SHARP + _BLURRED) / 2)
+
+
+def _winner(ranked: list[Judged], blurredness: float) -> Judged | None:
+    """One of many candidates may gain by chance. Unless the image is plainly blurred, a second must too."""
+    if blurredness <= _BLURRED and sum(each.gain > 0 for each in ranked) < 2:
+        return None
+    return next((each for each in ranked if each.gain >= _LEAST_GAIN), None)
+
+
+def _where_it_fits(picture: Picture, best: Judged) -> Work[Judged]:
+    """What the judge faults may be one part, such as a moving subject. The rest may then need no doubt."""
+    verdict = yield from picture.judge.survey(best.candidate.blur, best.verdict.shrinking)
+    if verdict.applies is None or verdict.gain < _LEAST_GAIN:
+        return best
+    return Judged(replace(best.candidate, error=0) if verdict.error < SOUND_SINE else best.candidate, verdict)
 
 
 def _is_sharp(picture: Picture, ranked: list[Judged], blurredness: float) -> bool:

@@ -15,17 +15,17 @@ from unblur_sparse._stages import SCORING, Stage
 from unblur_sparse._windows import pruned, spectrum_of
 
 # Neither the scene nor the PSF is solved for to the end, as the other is about to change.
-_SCENE_ITERATIONS, _PSF_ITERATIONS = 2, 10
+SCENE_ITERATIONS, _PSF_ITERATIONS = 2, 10
 # With the stages' step lengths, this is a little short of where the steps start to swing.
 _MOMENTUM = 0.6
 
 
 def fit_psf(view: View, psf: Array, stage: Stage) -> Work[Array]:
     """Lower the free energy from `psf` on, within its window."""
-    posterior = _settled(view, psf, stage, psf.shape, _SCENE_ITERATIONS)
+    posterior = settled(view, psf, stage, psf.shape, SCENE_ITERATIONS)
     ahead = psf
     for iteration, tolerance in enumerate(np.geomspace(*stage.tolerances, stage.steps)):
-        posterior.update(ahead, tolerance, _SCENE_ITERATIONS)
+        posterior.update(ahead, tolerance, SCENE_ITERATIONS)
         slope, curvature = posterior.derivatives(psf.shape)
         # One tap's standard error is 1 / sqrt(curvature).
         slope += stage.isolation_penalty * np.sqrt(abs(curvature.max())) * _isolation(ahead, stage.faint)
@@ -39,10 +39,10 @@ def fit_psf(view: View, psf: Array, stage: Stage) -> Work[Array]:
 
 def free_energy(view: View, psf: Array, window: Sequence[int], scoring: Stage = SCORING) -> float:
     """The score of a PSF, which needs no truth. It compares PSFs on the same view and window."""
-    return _settled(view, psf, scoring, window, scoring.steps).energy()
+    return settled(view, psf, scoring, window, scoring.steps).energy()
 
 
-def _settled(view: View, psf: Array, stage: Stage, window: Sequence[int], iterations: int) -> Posterior:
+def settled(view: View, psf: Array, stage: Stage, window: Sequence[int], iterations: int) -> Posterior:
     posterior = Posterior(view, psf, stage, window)
     for iteration in range(iterations):
         posterior.update(psf, stage.tolerances[0], 1)

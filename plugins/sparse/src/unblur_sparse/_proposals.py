@@ -28,10 +28,14 @@ class Candidate:
     size: tuple[int, ...] | None
     error: float = 0
     form: Literal["shape", "free", "refitted", "polished"] = "free"
+    field: unblur.Field | None = None
+    """If the blur varies. `found` is then the central PSF."""
 
     @cached_property
     def blur(self) -> unblur.Blur:
         """With its centre of mass at the origin, the PSF leaves the scene where it was."""
+        if self.field:
+            return unblur.Blur(field=self.field, tone=self.tone, error=self.error)
         psf = self.found.on(0)
         psf = trimmed(recentre(with_shape(psf, [2 * side + 1 for side in psf.shape])))
         psf = psf if self.size is None else normalise(with_shape(psf, self.size))

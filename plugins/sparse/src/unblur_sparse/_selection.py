@@ -25,7 +25,7 @@ _FURTHER: Sequence[Route] = (
     routes.narrow,
 )
 # No further route is tried if two routes or starts agree, within this `distance`, on an ample gain.
-_CONFIRMING_DISTANCE, _AMPLE_GAIN, _SPOILING_GAIN = 0.35, 3.0, -4.5
+_CONFIRMING_DISTANCE, AMPLE_GAIN, _SPOILING_GAIN = 0.35, 3.0, -4.5
 # A PSF of a smaller root mean square radius is no blur, and one under the second does not ring.
 _POINT_RADIUS, _RINGING_RADIUS = 0.9, 3.0
 # The judge cannot tell PSFs this many decibels apart. A shape then has less noise, and a refit less bias.
@@ -85,13 +85,13 @@ def _is_settled(picture: Picture, judged: list[Judged]) -> bool:
     source, psf = leader.candidate.source, leader.candidate.blur.psf
     distances = (distance(psf, each.candidate.blur.psf) for each in others if each.candidate.source != source)
     is_agreed = source in picture.contests and picture.contests[source].is_agreed
-    is_sound = leader.gain > _AMPLE_GAIN and leader.verdict.error < SOUND_SINE
+    is_sound = leader.gain > AMPLE_GAIN and leader.verdict.error < SOUND_SINE
     return is_sound and (is_agreed or min(distances, default=1) < _CONFIRMING_DISTANCE)
 
 
 def _in_doubt(picture: Picture, judged: list[Judged]) -> Work[list[Judged]]:
     """Unless one gains amply, the best PSFs and the shapes again: restored gently, and on two scales."""
-    if any(each.gain > _AMPLE_GAIN for each in judged):
+    if any(each.gain > AMPLE_GAIN for each in judged):
         return []
 
     def doubted(rival: Judged) -> Work[list[Judged]]:

@@ -84,6 +84,15 @@ POLISH_IN_LIGHT = replace(
     isolation_penalty=5,
     widest=75,
 )
+# A path lacks the haze that lets a free PSF widen, and would gather its time at one place. Two pressures
+# against that fail on different pictures: a scene that is less sparse, and one that has more fine detail.
+_PATH = replace(LIGHT, tolerances=(0.8, 0.5), coarse_misfit=0.5, widest=42)
+PATH_SEARCHES = [
+    replace(_PATH, variance=0.9, variance_weight=1.8, low_cut=0.6),
+    replace(_PATH, variance=0.7, variance_weight=1.4, low_cut=0.3, softness=-0.6),
+]
+PATH_POLISH = replace(POLISH_IN_LIGHT, steps=10, step_length=1.1, tolerances=(0.4, 0.33), softness=0.5)
+PATH_POLISH_AS_STORED = replace(POLISH["photo"], steps=10, step_length=1, variance=0.6)
 # With the whole variance, the energy is a true bound and can be compared between PSFs.
 SCORING = Stage(steps=10, tolerances=(0.15, 0.15), variance=1, first_weight=3)
 CRISP_SCORING = replace(SCORING, tolerances=(0.09, 0.09), ink=0.3)

@@ -95,4 +95,6 @@ def is_scattered(psf: Array) -> bool:
     is_strong = psf > 2 * _FAINT_TAP * psf.max()
     islands, _ = ndimage.label(ndimage.maximum_filter(is_strong, round(_GAP * max(psf.shape)) + 2))
     masses = np.bincount(islands[is_strong], psf[is_strong])
-    return bool(masses.max() < masses.sum() / 2)
+    lines = max((np.flatnonzero(psf.any(axis=axis)) for axis in (0, 1)), key=np.ptp)
+    is_mostly_gaps = len(lines) < np.ptp(lines) / 2
+    return bool(masses.max() < masses.sum() / 2 or is_mostly_gaps)

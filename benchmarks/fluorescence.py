@@ -15,7 +15,7 @@ from unblur.numerics import Array
 
 PAGE = "methods/microscope.md"
 # No constant of the method was chosen on the draws of this seed.
-CHECK_SEED = 2024
+CHECK_SEED = 2025
 PLANE, STACK, DRAWS = (200, 200), (24, 56, 56), 3
 
 
@@ -31,7 +31,7 @@ def optical_psf(shape: tuple[int, ...], **optics: float | str) -> Array:
 def gains(scene: Array, psf: Array, rng: np.random.Generator) -> tuple[float, float]:
     """In dB, blind and with the true PSF, at 100 to 3000 photons in the brightest pixel."""
     blurred, sharp = counted(scene, psf, 10 ** rng.uniform(2, 3.5), rng)
-    blind = unblur.deconvolve(blurred, axes="ZYX"[-scene.ndim :])
+    blind = unblur.deconvolve(blurred, axes="ZYX"[-scene.ndim :], method="microscope")
     known = unblur.deconvolve(blurred, psf=psf, method="richardson-lucy")
     return isnr(blind.image, blurred, sharp), isnr(known.image, blurred, sharp)
 

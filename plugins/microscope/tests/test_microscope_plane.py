@@ -77,6 +77,15 @@ def test_equal_discs_in_focus_are_not_taken_for_points_out_of_focus():
     assert float(re.search(r"defocus=([\d.]+)", result.notes[0])[1]) == pytest.approx(7, rel=0.05)
 
 
+@settings(max_examples=4)
+@given(seed=st.integers(0, 999), radius=st.floats(2.6, 5.6))
+def test_points_out_of_focus_come_to_no_harm(seed, radius):
+    rng = np.random.default_rng(seed)
+    points = ndimage.gaussian_filter(1.0 * (rng.random((SIDE, SIDE)) < 0.002), 0.8)
+    blurred, sharp = counted(points, psf_models.disc(radius), rng, 300)
+    assert psnr(unblur.deconvolve(blurred, method="microscope").image, sharp) > psnr(blurred, sharp) - 0.5
+
+
 def test_a_halo_is_found_and_its_light_put_back():
     rng, radius = np.random.default_rng(0), np.hypot(*np.ogrid[-64:64, -64:64])
     halo = (1 + (radius[1:, 1:] / 14) ** 2) ** -2.0

@@ -38,6 +38,8 @@ _SPECTRUM_WEIGHT = 0.0015
 _TRIAL_WIDTH, _FEWEST_PIXELS = 1.5, 32
 # The core's width at which a halo is sought, if the spectrum's Gaussian is narrower.
 _LEAST_CORE = 1.5
+# A blur wider than this share of a disc's radius is not that of its rim, but would shrink the disc itself.
+_WIDEST_RIM = 0.45
 _DISCS_NOTE = (
     "The objects may be solid discs or points out of focus, and were left as discs. "
     "If they are points, pass defocus={radius:.3g} and softness={softness:.2g}."
@@ -71,6 +73,7 @@ def fit_lens(
     if disc.defocus and leaves_only_points(likelihood, lens_psf(disc, likelihood.grid), disc.defocus):
         if finalists.pop()[0] is first:
             notes = (_DISCS_NOTE.format(radius=first.defocus, softness=first.softness),)
+            finalists[1:] = [each for each in finalists[1:] if each[0].width < _WIDEST_RIM * first.defocus]
         first, least, exponent = min(finalists, key=lambda finalist: finalist[1])
     if first is finalists[0][0]:
         return Fit(first, smoothing_for(exponent, 2), background, notes)

@@ -14,7 +14,7 @@ from unblur.metrics import isnr
 from unblur.numerics import Array
 
 PAGE = "methods/microscope.md"
-# No constant of the method was chosen on the draws of this seed.
+# The method's constants were chosen on other draws than this seed's.
 CHECK_SEED = 2025
 PLANE, STACK, DRAWS = (200, 200), (24, 56, 56), 3
 

@@ -11,7 +11,7 @@ from unblur.numerics import Array
 # An end is a cut tail if it stays below this share of the peak. A higher one is a box's or a streak's.
 _FAINT = 0.1
 # A tail makes a seam if its end, repeated over the PSF's whole length, would hold this share of the light.
-_NOTICEABLE = 0.02
+_NOTICEABLE = 0.06
 # The fade reaches this share of the PSF's length to either side of the end.
 _FADE = 0.12
 

@@ -25,7 +25,7 @@ _GRIDS, _OVERLAP = (11, 5, 5), 0.7
 _SIGMA = 0.17
 # The spectrum of sharp-edged bodies falls as the fourth power (Porod's law), and none falls faster.
 _STEEPEST = 4.0
-# A spectrum whose cost is this much lower for one modality speaks against the other.
+# A spectrum whose cost is this much lower than with a widefield PSF speaks against that.
 _CLEAR_LEAD = 8
 # Nearly every confocal PSF has a faint haze, so a Gaussian must fit this much better.
 _GAUSSIAN_PENALTY = 0.045
@@ -51,14 +51,12 @@ class Confocal:
 
 def fit_confocal(
     image: Array, valid: Mask, starts: list[Pupil], widefield: Pupil | None, seed: int
-) -> Generator[Array, None, Confocal | None]:
-    """The best size of any of `starts`; `None` if the stack is clearly `widefield`. Yields each PSF tried."""
+) -> Generator[Array, None, Confocal]:
+    """The best size of any of `starts`. The stack may also be `widefield`. Yields each PSF that is tried."""
     spectrum = ring_spectrum(*busiest_part(image, valid), starts[0].aspect)
     fits = [_fit_sizes(spectrum, start) for start in starts]
     least = min(cost for _, cost, _ in fits)
     lead = _fit_sizes(spectrum, widefield)[1] - least if widefield else math.inf
-    if lead < -_CLEAR_LEAD:
-        return None
     binning = binning_for([pupil for pupil, _, _ in fits], image.shape)
     likelihood = Likelihood(image, valid, binning, seed)
 

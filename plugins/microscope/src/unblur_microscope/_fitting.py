@@ -65,7 +65,7 @@ def _fit_stack(image: Array, valid: Mask, optics: Optics, seed: int, *, by_spect
         checks = fit_confocal(image, valid, kinds, widefield[0] if widefield else None, seed)
         begun = _CONFOCAL_SHARE if widefield else 1
         confocal = yield from within(_previewed(checks), 0, begun)
-        if confocal and (confocal.is_certain or not widefield):
+        if confocal.is_certain or not widefield:
             return Fit(Lens(pupil=confocal.pupil), confocal.smoothing)
         starts = widefield
     expected = _USUAL_TRIALS + _SCAN_TRIALS * (len(starts) * (1 + optics.is_guess) - 1)

@@ -49,6 +49,8 @@ _VISIBLE_WINDOW = 0.75
 # A confocal PSF fits a widefield stack closely, by leaving all the haze in the object. It pays this much for
 # each factor of e by which its object takes longer to describe than this many times the widefield one.
 _HAZE_PENALTY, _HAZE_RATIO = 1.0, 2.2
+# A shallow window can pass for too wide a confocal PSF, but then fits at least this much worse.
+_MOST_WINDOW_MISFIT = 0.5
 # Closing the pinhole narrows the PSF about as much as this step of the radius widens it.
 _CLOSED_PINHOLE_STEP = -0.45
 # No lens is sharper than its aperture allows, but the stated wavelength may be a little off.
@@ -83,6 +85,12 @@ def _is_altered_cone(pupil: Pupil) -> bool:
 
 
 def _likelier_modality(candidates: Sequence[Trial]) -> Trial:
+    closest = min(trial.misfit for trial in candidates)
+    candidates = [
+        trial
+        for trial in candidates
+        if math.isinf(trial.pupil.window[0]) or trial.misfit < closest + _MOST_WINDOW_MISFIT
+    ]
     briefest = min(trial.description for trial in candidates)
 
     def cost(trial: Trial) -> float:

@@ -85,12 +85,6 @@ def _is_altered_cone(pupil: Pupil) -> bool:
 
 
 def _likelier_modality(candidates: Sequence[Trial]) -> Trial:
-    closest = min(trial.misfit for trial in candidates)
-    candidates = [
-        trial
-        for trial in candidates
-        if math.isinf(trial.pupil.window[0]) or trial.misfit < closest + _MOST_WINDOW_MISFIT
-    ]
     briefest = min(trial.description for trial in candidates)
 
     def cost(trial: Trial) -> float:
@@ -193,6 +187,9 @@ class Search:
 
     def _choose_modality(self, candidates: Sequence[Trial]) -> Trials[Trial]:
         """Haze takes many iterations to clear, so widefield is not turned down on quick trials alone."""
+        first, last = candidates[0], candidates[-1]
+        if first.pupil.window[0] <= _LEAST_WINDOW + 1 and first.misfit > last.misfit + _MOST_WINDOW_MISFIT:
+            return last
         best = _likelier_modality(candidates)
         if best is candidates[0]:
             return best

@@ -212,3 +212,8 @@ def test_a_blur_that_is_not_found_is_not_called_sharp(photo):
     result = find(blurred_by(photo, psf_models.motion(41, 30)), psf_size=1)
     assert result.confidence == 0
     assert "is sharp" not in result.notes[0]
+
+
+def test_a_row_of_lit_windows_is_not_taken_for_one_long_trail(data_folder):
+    photo = unblur.io.read(data_folder / "photos/night6.jpg").data
+    assert np.sum(unblur.deconvolve(photo).image > 200) > 0.2 * np.sum(photo > 200)

@@ -10,7 +10,7 @@ from unblur.progress import Work, within
 from unblur_sparse._diagnostics import disagreement, has_edges
 from unblur_sparse._preparation import Picture
 from unblur_sparse._roll import rolling
-from unblur_sparse._selection import DOUBTFUL, SOUND_SINE, Judged, is_spoiled_by_all, ranking
+from unblur_sparse._selection import AMPLE_GAIN, DOUBTFUL, SOUND_SINE, Judged, is_spoiled_by_all, ranking
 from unblur_sparse._stages import NIGHT_KINDS, SEARCH
 from unblur_sparse._windows import radius
 
@@ -24,6 +24,8 @@ _LEAST_GAIN = 0.5
 _SINES, _ERRORS = (0.15, 0.4), (0.04, 0.2)
 # The blur varies if the quarters disagree this much, and the judge finds fault too.
 _UNEVEN_DISAGREEMENT = 0.22
+# At this much, they share no blur at all.
+_UTTER_DISAGREEMENT = 0.45
 # From this much on, a part of the picture may have a blur of its own.
 _SUSPECT_DISAGREEMENT = 0.12
 # On a large image the restorer takes most of the time, and its last iterations add least.
@@ -75,7 +77,7 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
     compared = best or max(ranked, key=lambda each: each.gain)
     comparing = disagreement(picture.stored, compared.candidate.found, SEARCH[picture.kind])
     details["disagreement"] = uneven = yield from within(comparing, _ROLL_SHARE, _COMPARING_SHARE)
-    if best is None:
+    if best is None or (uneven > _UTTER_DISAGREEMENT and best.verdict.error > SOUND_SINE):
         return unchanged(_NOT_FOUND, *[_QUARTERS] * (uneven > _UNEVEN_DISAGREEMENT))
 
     is_suspect = best.candidate.error or best.verdict.error > SOUND_SINE or uneven > _SUSPECT_DISAGREEMENT
@@ -118,7 +120,8 @@ def _where_it_fits(picture: Picture, best: Judged) -> Work[Judged]:
     verdict = yield from picture.judge.survey(best.candidate.blur, best.verdict.shrinking)
     if verdict.applies is None or verdict.gain < _LEAST_GAIN:
         return best
-    return Judged(replace(best.candidate, error=0) if verdict.error < SOUND_SINE else best.candidate, verdict)
+    is_sound = verdict.error < SOUND_SINE and verdict.gain > AMPLE_GAIN
+    return Judged(replace(best.candidate, error=0) if is_sound else best.candidate, verdict)
 
 
 def _is_sharp(picture: Picture, ranked: list[Judged], blurredness: float) -> bool:

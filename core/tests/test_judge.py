@@ -70,6 +70,7 @@ def test_a_survey_maps_the_part_that_the_blur_does_not_fit():
     shares = survey.applies.on([np.arange(side) for side in image.shape])
     assert shares[:90].mean() < 0.5
     assert shares[160:].mean() > 0.9
+    assert survey.applies.at((-40, 120)) == 1
     assert survey.gain > verdict(judge_of(image), psf).gain + 1
 
 

@@ -14,7 +14,7 @@ from unblur._errors import UnblurError
 from unblur._field import Field
 from unblur._interface import Observation, Step
 from unblur._judge import network, trial
-from unblur._judge.extent import applying_shares
+from unblur._judge.extent import applying_shares, as_map
 from unblur._judge.verdict import BLUR_UNIT, ERROR_UNIT, GAIN_UNIT, OUTPUTS, pooled_gain
 from unblur.numerics import Array, Mask, tiles
 from unblur.numerics.psf import covariance
@@ -100,10 +100,8 @@ class Judge:
             tile.add(maps, np.vstack([(yield from part.judged(blur.at(at))), part.powers[None]]))
         shares = applying_shares(GAIN_UNIT * maps[0], ERROR_UNIT * maps[2], maps[-1], conditions.noise)
         verdict = _pooled(maps[:-1].reshape(OUTPUTS, -1), ((shares + 1e-6) * maps[-1]).ravel(), shrinking)
-        positions = [shrinking * network.CELL * (np.arange(cells) + 0.5) - 0.5 for cells in grid]
-        return (
-            verdict if shares.all() else replace(verdict, applies=Field(values=shares, positions=positions))
-        )
+        applies = None if shares.all() else as_map(shares, shrinking * network.CELL, self._plane.shape)
+        return replace(verdict, applies=applies)
 
     def _copy(self, shrinking: int) -> tuple[Array, Mask | None]:
         plane, valid = self._plane, self._valid

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from unblur._field import Field
 from unblur.numerics import Array
 
 # A blur does not fit where cells within this many, on average, gain less than this under so wrong a PSF.
@@ -32,3 +33,12 @@ def applying_shares(gains: Array, errors: Array, powers: Array, noise: float) ->
     return np.asarray(
         np.clip(1 - _STEEPNESS * ndimage.gaussian_filter(1.0 * is_kept, _FADE, truncate=2), 0, 1)
     )
+
+
+def as_map(shares: Array, cell: int, shape: tuple[int, ...]) -> Field:
+    """It returns to 1 beyond the picture, which may be a region of a larger one."""
+    positions = [
+        [-cell, 0, *(cell * (np.arange(count) + 0.5) - 0.5), side, side + cell]
+        for count, side in zip(shares.shape, shape, strict=True)
+    ]
+    return Field(values=np.pad(np.pad(shares, 1, "edge"), 1, constant_values=1), positions=positions)

@@ -22,12 +22,10 @@ _TRAIL_RADIUS = 5
 _LEAST_GAIN = 0.5
 # From how wrong the judge finds a PSF to the error that the restorer should allow for.
 _SINES, _ERRORS = (0.15, 0.4), (0.04, 0.2)
-# The blur varies if the quarters disagree this much, and the judge finds fault too.
-_UNEVEN_DISAGREEMENT = 0.22
-# At this much, they share no blur at all.
-_UTTER_DISAGREEMENT = 0.45
-# From this much on, a part of the picture may have a blur of its own.
+# If the quarters disagree this much, a part of the picture may have a blur of its own.
 _SUSPECT_DISAGREEMENT = 0.12
+# If the judge finds fault too, then from the first on the blur varies, and from the second they share none.
+_UNEVEN_DISAGREEMENT, _UTTER_DISAGREEMENT = 0.22, 0.45
 # On a large image the restorer takes most of the time, and its last iterations add least.
 _MANY_VALUES, _FEWER_ITERATIONS = 1_500_000, {"patch_rounds": 2}
 _SEARCH_SHARE, _ROLL_SHARE, _COMPARING_SHARE = 0.78, 0.9, 0.95
@@ -91,7 +89,8 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
         notes = [_LIGHTS if picture.kind in NIGHT_KINDS else _ROUGH]
     error = DOUBTFUL if notes else float(np.interp(best.verdict.error, _SINES, _ERRORS))
     if applies := best.verdict.applies:
-        notes.append(_KEPT.format(share=1 - applies.values.mean()))
+        shares = applies.on([np.linspace(0, side, 50) for side in picture.stored.shape(0)])
+        notes.append(_KEPT.format(share=1 - shares.mean()))
     details |= {"source": best.candidate.source, "radius": radius(blur.psf)}
     return unblur.Estimate(
         blur=replace(blur, error=error, applies=applies),

@@ -30,6 +30,7 @@ _LEAST_SINE, _LEAST_RADIUS = 0.2, 2.0
 # A roll that moves the corners by less than this share of the shift, or this many pixels, is left alone.
 _LEAST_SHARE, _LEAST_ROLL = 0.15, 1.0
 _PROBING_STEPS = (7, 7)
+# The search may start from any PSF that gains within this of the leader, but not from a lens.
 _NEAR_GAIN = 1.0
 _LENSES = ("disc", "gaussian")
 

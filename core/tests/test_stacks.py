@@ -136,6 +136,12 @@ def test_darkness_is_no_padding(seed, dark, peak, noisy):
     assert find_padding((rng.poisson(light) if noisy else light.round())[None]) is None
 
 
+def test_zeros_on_every_side_are_an_objects_ground():
+    image = cells() + 500.0
+    assert find_padding(np.pad(image, 8)[None]) is None
+    assert find_padding(np.pad(image, (0, 8))[None]) is not None
+
+
 def test_a_photos_black_frame_is_part_of_it(shaken):
     assert not unblur.deconvolve(np.pad(shaken.blurred, 8), psf=shaken.psf, method="wiener").notes
 

@@ -27,7 +27,8 @@ def find_padding(planes: Array) -> Mask | None:
         return None
     block = (1, _BLOCK, _BLOCK)[-zero.ndim :]
     padding = scipy.ndimage.maximum_filter(scipy.ndimage.minimum_filter(zero, block), block)
-    if not padding.any():
+    # Zeros on every side are the ground of an object, whose outline some methods read.
+    if not padding.any() or (padding[..., [0, -1], :].all() and padding[..., [0, -1]].all()):
         return None
     first, near, far = _beside(padding, planes)
     if len(near) < _FEWEST_PAIRS or np.mean(near != 0) < _LIT or np.mean(near != far) < _VARIED:

@@ -123,9 +123,4 @@ def write_harm(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    tables = {"gains": write_gains, "harm": write_harm}
-    parser = harness.parser(__doc__)
-    parser.add_argument("--only", choices=tables, help="make only those tables")
-    arguments = parser.parse_args()
-    for name in [arguments.only] if arguments.only else tables:
-        tables[name](arguments.data)
+    harness.make_tables(__doc__, {"gains": write_gains, "harm": write_harm})

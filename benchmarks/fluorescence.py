@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 import unblur
-from benchmarks.harness import parser, write_table
+from benchmarks.harness import make_tables, write_table
 from benchmarks.specimens import SPECIMENS, counted
 from unblur import psf_models
 from unblur.metrics import isnr
@@ -81,12 +81,7 @@ def titan(data: Path) -> None:
 
 def main() -> None:
     tables = {table.__name__: table for table in (planes, confocal, titan)}
-    arguments = parser(__doc__)
-    arguments.add_argument("--only", choices=tables, help="make this table alone")
-    asked = arguments.parse_args()
-    for name, table in tables.items():
-        if asked.only in (None, name):
-            table(asked.data)
+    make_tables(__doc__, tables)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import argparse
 import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import unblur
@@ -18,6 +18,16 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=description)
     arguments.add_argument("data", type=Path, help="the folder of public test data (see docs/results.md)")
     return arguments
+
+
+def make_tables(description: str | None, tables: Mapping[str, Callable[[Path], object]]) -> None:
+    """A benchmark's command: each of `tables` from the data folder, or the one that `--only` names."""
+    arguments = parser(description)
+    arguments.add_argument("--only", choices=tables, help="make this table alone")
+    asked = arguments.parse_args()
+    for name, table in tables.items():
+        if asked.only in (None, name):
+            table(asked.data)
 
 
 def standard_image(data: Path, name: str) -> Array:

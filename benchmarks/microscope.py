@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 import unblur
-from benchmarks.harness import parser, seconds, write_table
+from benchmarks.harness import make_tables, seconds, write_table
 from unblur.metrics import psnr
 from unblur.numerics import Array
 
@@ -202,12 +202,7 @@ def speed(data: Path) -> None:
 
 def main() -> None:
     tables = {table.__name__: table for table in (peer, epfl, aberration, speed)}
-    arguments = parser(__doc__)
-    arguments.add_argument("--only", choices=tables, help="make this table alone")
-    asked = arguments.parse_args()
-    for name, table in tables.items():
-        if asked.only in (None, name):
-            table(asked.data)
+    make_tables(__doc__, tables)
 
 
 if __name__ == "__main__":

@@ -115,3 +115,20 @@ def cli(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(code=end.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The words of the pictures that are saved."""
+    from matplotlib.text import Text
+
+    from unblur._cli import pictures
+
+    words, save = [], pictures._save
+
+    def saving(figure, path):
+        words.extend(text.get_text() for text in figure.findobj(Text))
+        save(figure, path)
+
+    monkeypatch.setattr(pictures, "_save", saving)
+    return words

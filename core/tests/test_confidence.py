@@ -5,11 +5,9 @@ import json
 import dask.array
 import numpy as np
 import pytest
-from matplotlib.text import Text
 
 import unblur
 from unblur import frontend
-from unblur._cli import pictures
 from unblur._pipeline.run import run
 from unblur.progress import drain
 
@@ -58,19 +56,6 @@ def saying(make_method):
 @pytest.fixture
 def sure(install_plugin):
     install_plugin("unblur-sure", PLUGIN)
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The words of the pictures that are saved."""
-    words, save = [], pictures._save
-
-    def saving(figure, path):
-        words.extend(text.get_text() for text in figure.findobj(Text))
-        save(figure, path)
-
-    monkeypatch.setattr(pictures, "_save", saving)
-    return words
 
 
 @pytest.mark.parametrize("said", [0, 1, 0.9, np.float32(0.5)])

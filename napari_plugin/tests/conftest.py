@@ -44,7 +44,7 @@ class Probe(unblur.Deconvolver):
     summary = does_not_suit = reference = "For a test"
     suits = "Tests <and> nothing else"
     takes = unblur.Takes(dimensions=(2, 3), max_frames=None)
-    confidence = None
+    confidence = algorithm = None
 
     def __init__(self):
         self.seen, self.hold, self.closed = [], threading.Event(), threading.Event()
@@ -66,7 +66,11 @@ class Probe(unblur.Deconvolver):
         if options.mood == "refuse":
             raise unblur.UnblurError("It is too dark: add light.")
         return unblur.Estimate(
-            psf=psf, restorer="wiener", confidence=self.confidence, notes=["The probe was here."]
+            psf=psf,
+            restorer="wiener",
+            confidence=self.confidence,
+            details={"algorithm": self.algorithm} if self.algorithm else {},
+            notes=["The probe was here."],
         )
 
 

@@ -443,3 +443,14 @@ def test_a_confidence_is_shown_and_explained_only_if_there_is_one(viewer, widget
     assert press(widget).metadata["confidence"] is None
     assert "Confidence" not in said(widget)
     assert not widget.panel.messages.toolTip()
+
+
+def test_the_algorithm_is_shown_only_if_the_method_names_one(viewer, widget, probe, press):
+    viewer.add_image(GREY)
+    probe.algorithm = "a guess <of> a box"
+    assert press(widget).metadata["algorithm"] == "a guess <of> a box"
+    assert "Algorithm: a guess <of> a box" in said(widget)
+    probe.algorithm = None
+    widget.inputs.psf.size_field.setText("5")
+    assert press(widget).metadata["algorithm"] is None
+    assert "Algorithm" not in said(widget)

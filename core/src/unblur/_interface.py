@@ -141,7 +141,8 @@ class Estimate(HasBlur):
     """The share of the blur's squared error that the method expects the restoration to remove, from 0 to 1:
     0 if the image is returned unchanged, 0.5 for a gain of 3 dB, 0.9 for 10 dB. `None` does not say."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """What was found. An entry named like an option is the value chosen for it; tiles share those."""
+    """What was found. An entry named like an option is the value chosen for it; tiles share those.
+    One named "algorithm" is a short phrase for what gave this very result, and is shown to the user."""
     notes: Sequence[str] = ()
     """Plain sentences on what the user should know."""
 

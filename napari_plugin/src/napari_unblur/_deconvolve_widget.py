@@ -206,7 +206,8 @@ class DeconvolveWidget(Dock):
             done, meaning = f"{done} Confidence: {confidence_text(result.confidence)}.", CONFIDENCE_MEANING
         if self._overlay is not None:
             done += f" The layer {self._overlay.name!r} shows how the blur varies."
-        self.panel.say(done, *call.notes, *outcome.notes, *result.notes, tooltip=meaning)
+        algorithm = [f"Algorithm: {result.algorithm}"] if result.algorithm else []
+        self.panel.say(done, *algorithm, *call.notes, *outcome.notes, *result.notes, tooltip=meaning)
 
     def _show_overlay(self, call: Call, result: unblur.Result) -> None:
         """Only the last result has one."""

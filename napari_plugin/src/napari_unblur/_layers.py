@@ -52,6 +52,7 @@ def result_metadata(call: Call, result: unblur.Result) -> dict[str, Any]:
         "unblur_version": unblur.__version__,
         "axes": call.axes.replace("F", ""),
         "method": result.method,
+        "algorithm": result.algorithm,
         "options": result.options,
         "learned": result.learned,
         "confidence": result.confidence,

@@ -40,6 +40,8 @@ class TrialTable(QTableWidget):
         self.insertRow(row)
         score = "" if trial.psnr is None else f"{trial.psnr:.1f} dB"
         remarks = trial.error if trial.result is None else " ".join(trial.result.notes)
+        if trial.result and trial.result.algorithm:
+            remarks = f"Algorithm: {trial.result.algorithm}. {remarks}".rstrip()
         cells = (trial.method, _psf_cell(trial), f"{trial.seconds:.1f} s", score, _confidence_cell(trial))
         for column, content in enumerate(cells):
             item, roles = QTableWidgetItem(), Qt.ItemDataRole

@@ -88,6 +88,8 @@ def _tell(facts: Mapping[str, Any], as_json: bool) -> None:
     confidence = "" if facts["confidence"] is None else f", confidence {confidence_text(facts['confidence'])}"
     found = f"{facts['method']}{psf}{learned}{confidence}"
     say(f"{source} -> {facts['output']} ({found}, {facts['seconds']:.1f} s)")
+    if facts["algorithm"]:
+        say(f"  Algorithm: {facts['algorithm']}")
     for note in facts["notes"]:
         say(f"  Note: {note}")
 

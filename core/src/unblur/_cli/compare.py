@@ -61,6 +61,8 @@ def compare(
                 if confidence := confidence_text(event.result.confidence if event.result else None):
                     score += f"  confidence {confidence}"
                 say(f"{event.method:18} {event.seconds:5.1f} s{score}  {event.error or ''}".rstrip())
+                if event.result and event.result.algorithm:
+                    say(f"  Algorithm: {event.result.algorithm}")
                 for note in event.result.notes if event.result else ():
                     say(f"  Note: {note}")
             else:

@@ -123,6 +123,7 @@ def run_job(job: Job, settings: Settings, progress: Callable[[float], None]) -> 
         **({"slices": list(job.slices)} if job.is_volume else {}),
         "output": job.output,
         "method": result.method,
+        "algorithm": result.algorithm,
         "psf_shape": None if result.psf is None else result.psf.shape,
         **({"psf_grid": result.blur.field.nodes} if result.blur and result.blur.field else {}),
         "tone": result.blur and result.blur.tone,

@@ -63,13 +63,13 @@ def draw_report(path: str, source: Source, result: Result) -> None:
             panels[whole].add_patch(Rectangle(corner, shape[1], shape[0], fill=False, edgecolor="orange"))
     _draw_overlay(panels["C" if is_stack else "A"], result, source)
     _draw_psf(panels["P"], result, source.layout, titled=True)
-    _write(panels["N"], "\n\n".join(textwrap.fill(note, 36) for note in result.notes[:3]))
+    _write(panels["N"], "\n\n".join(textwrap.fill(remark, 34) for remark in _remarks(result, notes=3)))
     _explain_confidence(figure, [result])
     _save(figure, path)
 
 
 def draw_comparison(path: str, source: Source, trials: Sequence[Trial]) -> None:
-    """The input and each method's result, with its PSF, its time and its first note."""
+    """The input and each method's result, with its PSF, its time, its algorithm and its first note."""
 
     def picture(of: Source) -> Array:
         planes = _first_item(of)
@@ -95,10 +95,15 @@ def draw_comparison(path: str, source: Source, trials: Sequence[Trial]) -> None:
         after = picture(Source(trial.result.image, source.layout.output))
         _draw(panel, after, _limits([before, after], apart="Z" in source.layout.axes)[1], title)
         _draw_psf(panel.inset_axes((0.78, 0.0, 0.22, 0.22), anchor="SE"), trial.result, source.layout)
-        if trial.result.notes:
-            _write(panel, textwrap.fill(trial.result.notes[0], 70), backgroundcolor=(1, 1, 1, 0.8))
+        if remarks := [textwrap.fill(remark, 70) for remark in _remarks(trial.result, notes=1)]:
+            _write(panel, "\n".join(remarks), backgroundcolor=(1, 1, 1, 0.8))
     _explain_confidence(figure, [trial.result for trial in trials if trial.result])
     _save(figure, path)
+
+
+def _remarks(result: Result, *, notes: int) -> list[str]:
+    """The algorithm, and the first few notes."""
+    return ([f"Algorithm: {result.algorithm}"] if result.algorithm else []) + result.notes[:notes]
 
 
 def _confidence(result: Result) -> str:

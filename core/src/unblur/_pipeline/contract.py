@@ -14,6 +14,7 @@ from unblur._errors import MethodError
 from unblur._field import Field
 from unblur._interface import Deconvolver, Estimate, Observation, Step, Steps
 from unblur._options import validate_options
+from unblur._pipeline.algorithm import ALGORITHM, named_in, of_parts
 from unblur._pipeline.choice import require_fit
 from unblur.numerics import Array
 from unblur.progress import relay, within
@@ -46,12 +47,16 @@ def in_every_sample(
     count = len(observation.planes)
     if len(estimate.image) == count:
         return estimate
-    image = observation.planes.copy()
+    image, named = observation.planes.copy(), {}
     for sample, plane in enumerate(image):
         if plane.min() < plane.max():
             frames = [frame[sample : sample + 1] for frame in observation.frames]
             work = in_every_sample(method, replace(observation, frames=frames), options)
-            plane[...] = (yield from within(work, sample / count, (sample + 1) / count)).image
+            own = yield from within(work, sample / count, (sample + 1) / count)
+            plane[...], named[f"S={sample}"] = own.image, named_in([own.details])
+    # The pixels are those of these runs, whatever ran on the grey image.
+    if algorithm := of_parts(list(named), list(named.values())):
+        estimate = replace(estimate, details={**estimate.details, ALGORITHM: algorithm})
     return replace(estimate, image=image)
 
 

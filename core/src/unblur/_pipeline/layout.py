@@ -20,6 +20,14 @@ _SUGGESTIONS = {
     4: '"CZYX", "TZYX", "TYXS" or "FYXS"',
     5: '"TCZYX"',
 }
+# What holds for more items than this names only the first few.
+_ITEMS_NAMED = 3
+
+
+def listed(labels: Sequence[str]) -> str:
+    """Items' labels, as part of a sentence."""
+    more = f" and {len(labels) - _ITEMS_NAMED} more" if len(labels) > _ITEMS_NAMED else ""
+    return "; ".join(labels[:_ITEMS_NAMED]) + more
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,13 @@ import numpy as np
 from unblur._blur import Blur, HasBlur, is_uniform
 from unblur._image import Image
 from unblur._interface import Deconvolver, Estimate, Step
+from unblur._pipeline.algorithm import named_in, of_parts
 from unblur._pipeline.finding import Finding
+from unblur._pipeline.layout import listed
 from unblur._pipeline.request import Request
 from unblur._pipeline.stacking import stacked_blur
 from unblur._registry import methods
 from unblur.numerics import Array
-
-# A note that holds for more items than this names only the first few.
-_ITEMS_NAMED = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,6 +34,8 @@ class Result(HasBlur):
     """The keywords that repeat the call: ``deconvolve(image, **result.options)``."""
     details: dict[str, Any]
     """What each stage found, by its method's name: a dict, or with T or C a list of one for each item."""
+    algorithm: str | None = None
+    """What `details` names under "algorithm", as one line for people. `None` if no method names one."""
     history: list[Step] = field(default_factory=list)
     """Every step of the run, with its stage and cost but without its PSF."""
     notes: list[str]
@@ -53,7 +54,8 @@ class Result(HasBlur):
         """What a file keeps of the run."""
         learned = {"learned": True} if self.learned else {}
         confidence = {} if self.confidence is None else {"confidence": self.confidence}
-        return {"method": self.method, "options": self.options, **learned, **confidence}
+        algorithm = {"algorithm": self.algorithm} if self.algorithm else {}
+        return {"method": self.method, **algorithm, "options": self.options, **learned, **confidence}
 
     def __repr__(self) -> str:
         psf = None if self.psf is None else self.psf.shape
@@ -67,13 +69,15 @@ def assemble(request: Request, image: Any, findings: Sequence[Finding]) -> Resul
     if not request.source.layout.item_axes:
         details = findings[0].details
     blurs = [finding.blur for finding in findings if finding.blur]
+    labels = [request.source.layout.label(item) for item in request.source.layout.items()]
     return Result(
         image=image,
         blur=stacked_blur(blurs, request.source) if len(blurs) == len(findings) else None,
         method=request.method.name,
         options=_keywords(request),
         details=details,
-        notes=_labelled_notes(request, findings),
+        algorithm=of_parts(labels, [named_in(finding.details.values()) for finding in findings]),
+        notes=_labelled_notes(labels, findings),
         learned=any(finding.learned for finding in findings),
         confidence=_stacked_confidence(request, findings),
         estimates=[finding.estimate for finding in findings],
@@ -121,16 +125,9 @@ def _stacked_confidence(request: Request, findings: Sequence[Finding]) -> float 
     return stacked if stacked.ndim else float(stacked)
 
 
-def _labelled_notes(request: Request, findings: Sequence[Finding]) -> list[str]:
-    layout = request.source.layout
+def _labelled_notes(labels: Sequence[str], findings: Sequence[Finding]) -> list[str]:
     holders: dict[str, list[str]] = {}
-    for item, finding in zip(layout.items(), findings, strict=True):
+    for label, finding in zip(labels, findings, strict=True):
         for note in dict.fromkeys(finding.notes):
-            holders.setdefault(note, []).append(layout.label(item))
-    notes = []
-    for note, labels in holders.items():
-        more = f" and {len(labels) - _ITEMS_NAMED} more" if len(labels) > _ITEMS_NAMED else ""
-        notes.append(
-            note if len(labels) == len(findings) else f"{'; '.join(labels[:_ITEMS_NAMED])}{more}: {note}"
-        )
-    return notes
+            holders.setdefault(note, []).append(label)
+    return [note if len(own) == len(labels) else f"{listed(own)}: {note}" for note, own in holders.items()]

@@ -13,6 +13,7 @@ import scipy.fft
 
 from unblur._camera.cells import Cells
 from unblur._camera.shot import Camera, Shot
+from unblur._camera.spectra import filtered
 from unblur._camera.tone import ToneCurve
 from unblur.numerics import Array, fourier
 
@@ -77,6 +78,8 @@ class Evidence:
         return residual, self._filtered(residual, self.cautious_inverse), bold
 
     def _filtered(self, image: Any, transfer: Any) -> Any:
+        if self.fft is scipy.fft:
+            return filtered(image, transfer)
         return self.fft.irfft2(self.fft.rfft2(image) * transfer, image.shape[-2:])
 
 

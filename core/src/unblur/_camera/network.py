@@ -72,7 +72,8 @@ def _u_net(
     yield
     outputs = _tail(fine, weights["tail.weight"])
     outputs[3:] += usual_gates[:, None, None]
-    return outputs, fine / 2
+    fine /= 2
+    return outputs, fine
 
 
 def _head(inputs: list[Array], weight: Array) -> Array:
@@ -104,8 +105,11 @@ def _tail(features: Array, weight: Array) -> Array:
 
 def _down(features: Array, weight: Array) -> Array:
     pairs = features.reshape(len(features), -1, 2 * features.shape[-1])
-    upper, lower = (pairs[row::2] @ weight[row].reshape(pairs.shape[-1], -1) for row in (0, 1))
-    return np.asarray(upper + lower)
+    upper, lower = weight.reshape(2, pairs.shape[-1], -1)
+    coarser = np.empty((len(features) // 2, pairs.shape[1], weight.shape[-1]), features.dtype)
+    for y, line in enumerate(coarser):
+        np.add(pairs[2 * y] @ upper, pairs[2 * y + 1] @ lower, out=line)
+    return coarser
 
 
 def _add_up(finer: Array, features: Array, weight: Array) -> None:

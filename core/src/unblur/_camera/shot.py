@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from unblur._camera.footprint import GRID_MULTIPLE
 from unblur._camera.tone import ToneCurve
@@ -64,8 +64,9 @@ class Shot:
     ) -> "Shot":
         shape = planes.shape[1:]
         if grid is None:
-            cells = np.ceil((np.add(shape, psf.shape) + _GAP) / GRID_MULTIPLE)
-            grid = tuple(GRID_MULTIPLE * side for side in fourier.fast_shape(cells.tolist()))
+            rows, columns = np.ceil((np.add(shape, psf.shape) + _GAP) / GRID_MULTIPLE).astype(int)
+            # The transform down the rows is a complex one, which is fast at more lengths.
+            grid = GRID_MULTIPLE * fft.next_fast_len(rows), GRID_MULTIPLE * fft.next_fast_len(columns, True)
         photo = planes.astype(np.float32)
         known, clipped = np.zeros(grid, np.float32), np.zeros((len(planes), *grid), bool)
         crop(known, shape)[...] = 1 if valid is None else valid

@@ -43,7 +43,7 @@ class Stage:
         """From the U-Net's outputs: a correction for each sample, and a gate for each step."""
         scene = self._scene + self._error * (correction / 2 + _brightness(correction))
         for index, step in enumerate(self._steps):
-            scene = scene + gates[..., index : index + 1, :, :] * step
+            scene += gates[..., index : index + 1, :, :] * step
         return scene.clip(DARKEST, _BRIGHTEST)
 
 

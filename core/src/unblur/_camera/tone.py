@@ -47,7 +47,9 @@ class ToneCurve:
         return cls(1 + (gamma - 1) * (_SRGB_EXPONENT - 1) / (_SRGB_GAMMA - 1))
 
     def light(self, stored: Any) -> Any:
-        return self._power((stored.clip(min=DARKEST) + _TOE) / (1 + _TOE), self.exponent)
+        base = stored.clip(min=DARKEST) + _TOE
+        base /= 1 + _TOE
+        return self._power(base, self.exponent)
 
     def stored(self, light: Any) -> Any:
         darkest = ((DARKEST + _TOE) / (1 + _TOE)) ** self.exponent
@@ -58,7 +60,9 @@ class ToneCurve:
         return self._power(light, 1 / self.exponent - 1) * ((1 + _TOE) / self.exponent)
 
     def _power(self, base: Any, exponent: Any) -> Any:
-        if self.xp is np and exponent in (0, 1):
+        if self.xp is not np or exponent in (0, 1):
             return base**exponent
         # NumPy has vector instructions for these two, and on most processors none for `power`.
-        return self.xp.exp(self.xp.log(base) * exponent)
+        power = np.asarray(np.log(base))
+        power *= exponent
+        return np.exp(power, out=power)

@@ -18,6 +18,7 @@ from scipy import fft
 from unblur._camera.cells import Cells
 from unblur._camera.loops import fit_light, shrink_gradients, solve_spectra
 from unblur._camera.shot import Shot
+from unblur._camera.spectra import filtered, inverse
 from unblur._camera.tone import ToneCurve
 from unblur.numerics import Array, fourier
 from unblur.numerics._admm import RELAXATION, hold_above
@@ -85,7 +86,7 @@ def _solver(shot: Shot, balance: np.float32) -> _Solver:
     def solve(target: Array, prior: Array) -> tuple[Array, Array]:
         data, scene = fft.rfft2(target), fft.rfft2(prior)
         solve_spectra(data, scene, shot.transfer, *penalties, balance)
-        return _inverse(data, shot.grid), _inverse(scene, shot.grid)
+        return inverse(data, shot.grid), inverse(scene, shot.grid)
 
     return solve
 
@@ -128,7 +129,7 @@ def weighted_misfit(scene: Array, shot: Shot, cells: Cells | None = None) -> Arr
     """What the first term measures, for a scene in stored values."""
     tone = shot.camera.tone
     seen, light = tone.light(shot.photo), tone.light(scene)
-    blurred = cells.blurred(light) if cells else _inverse(fft.rfft2(light) * shot.transfer, shot.grid)
+    blurred = cells.blurred(light) if cells else filtered(light, shot.transfer)
     shortfall = seen - blurred
     return np.asarray(
         np.sqrt(shot.trust) * _slope(seen, tone) * shortfall * ~(shot.clipped & (shortfall < 0))
@@ -144,8 +145,3 @@ def _local_weight(scene: Array, tone: ToneCurve) -> Array:
     light = scene.mean(axis=0)
     light = (2 * light + np.roll(light, -1, 0) + np.roll(light, -1, 1)) / 4
     return np.asarray(_slope(light, tone) / (1 + _LIGHTS_RELIEF * np.maximum(light - 1, 0)))
-
-
-def _inverse(spectrum: Array, grid: tuple[int, ...]) -> Array:
-    """It uses up `spectrum`, which saves a quarter of the time."""
-    return np.asarray(fft.irfft(fft.ifft(spectrum, axis=-2, overwrite_x=True), grid[-1]))

@@ -31,7 +31,7 @@ from unblur.progress import Work
 USUAL_SHARPENING = 0.3
 _TILE_SIDE = math.sqrt(PIXELS_IN_WORK / max(blocks.THREADS, 2))
 # What an unknown border disturbs has faded after this many of the PSF's widths and these few pixels.
-_MARGIN_WIDTHS, _EXTRA_MARGIN, _MARGINS_A_TILE = 0.5, 24, 5
+_MARGIN_WIDTHS, _EXTRA_MARGIN, _MARGINS_A_TILE = 0.5, 20, 5
 # From the PSF's error to what the prior leaves of it. It was trained on doubtful PSFs, but not on guesses.
 _UNMENDED_ERROR = ((0.4, 0.7, 2), (0.2, 0.7, 2))
 # From this much white noise on, the learned prior is the better one even where there was no camera.

@@ -26,7 +26,7 @@ def test_the_product_computes_what_was_trained(tmp_path):
     example = next(examples.examples(rng)).turned(rng)
     expected = trained(*prior.batch_of([example])[:2])[0].detach().numpy()
     stages = network.stages_of(arrays_of(trained))
-    ours = drain(network.refine(example.start, Evidence.of(example.shot), stages))
+    ours = drain(network.refine(example.start, Evidence.of(example.shot), stages, example.shot.grid))
     assert np.abs(ours - expected).max() < 0.01 * np.abs(expected - example.start).max()
 
 

@@ -73,8 +73,10 @@ class Evidence:
         blurred = self._filtered(light, self.transfer)
         shortfall = self.light - blurred
         counts = self.trust * ~(self.clipped & (shortfall < 0))
-        residual = counts * (self.photo - self.tone.stored(blurred))
-        bold = self.tone.stored(light + self._filtered(counts * shortfall, self.bold_inverse)) - scene
+        residual = self.photo - self.tone.stored(blurred)
+        residual *= counts
+        shortfall *= counts
+        bold = self.tone.stored(self._filtered(shortfall, self.bold_inverse) + light) - scene
         return residual, self._filtered(residual, self.cautious_inverse), bold
 
     def _filtered(self, image: Any, transfer: Any) -> Any:

@@ -4,12 +4,13 @@ Features are ``(Y, X, channels)``, so that each convolution is a product of matr
 """
 
 import functools
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from importlib import resources
 
 import numpy as np
 
 from unblur._camera.evidence import Evidence
+from unblur._camera.footprint import GRID_MULTIPLE
 from unblur._camera.stage import COLOUR_INPUTS, LEAK, Stage
 from unblur._camera.winograd import convolved
 from unblur.numerics import Array
@@ -35,15 +36,18 @@ def stages_of(stored: Weights) -> list[Weights]:
     return [stages[stage] for stage in sorted(stages)]
 
 
-def refine(scene: Array, evidence: Evidence, stages: list[Weights]) -> Generator[None, None, Array]:
-    """Yields `STEPS_A_STAGE` times in each stage, and returns the scene."""
+def refine(
+    scene: Array, evidence: Evidence, stages: list[Weights], shape: Sequence[int]
+) -> Generator[None, None, Array]:
+    """Yields `STEPS_A_STAGE` times in each stage, and returns the scene. Beyond `shape` it stays as it is."""
     memory: Array | float = 0
+    scene, part = scene.copy(), (..., *(slice(side + -side % GRID_MULTIPLE) for side in shape))
     for weights in stages:
-        stage = Stage(scene, evidence)
+        stage = Stage(scene, evidence, part)
         yield
         outputs, memory = yield from _u_net(stage.inputs, evidence.conditions.ravel(), memory, weights)
         correction = outputs[:3] if len(scene) == 3 else outputs[:3].mean(axis=0, keepdims=True)
-        scene = stage.next_scene(correction, outputs[3:])
+        scene[part] = stage.next_scene(correction, outputs[3:])
         del stage, outputs, correction  # or they would wait beside the next stage's
     return scene
 
@@ -120,8 +124,10 @@ def _add_up(finer: Array, features: Array, weight: Array) -> None:
 
 def _add_residual(features: Array, weights: Weights, name: str) -> None:
     hidden = np.empty_like(features)
+    # NumPy adds whole rows far faster than it repeats a short one.
+    bias = np.tile(weights[f"{name}.first.bias"], (features.shape[1], 1))
     for rows, values in convolved(features, weights[f"{name}.first.weight"]):
-        values += weights[f"{name}.first.bias"]
+        values += bias
         np.maximum(values, LEAK * values, out=hidden[rows])
     for rows, values in convolved(hidden, weights[f"{name}.second.weight"]):
         features[rows] += values

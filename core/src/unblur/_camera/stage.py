@@ -19,24 +19,28 @@ _BRIGHTEST_SHOWN, _BRIGHTEST = 1.5, 12.0
 
 
 class Stage:
-    def __init__(self, scene: Any, evidence: Evidence) -> None:
-        self._scene, xp = scene, evidence.tone.xp
+    def __init__(self, scene: Any, evidence: Evidence, part: Any = ...) -> None:
+        """Only that `part` of the grid is shown and changed."""
+        self._scene, xp = scene[part], evidence.tone.xp
         relative_noise = xp.exp(evidence.conditions[..., :1, :, :])
         self._error = error = _USUAL_ERROR * xp.sqrt(relative_noise)
-        residual, cautious, bold = evidence.against(scene)
+        residual, cautious, bold = (each[part] for each in evidence.against(scene))
         shown = smooth = scene.clip(max=_BRIGHTEST_SHOWN)
         for axis in (-2, -1):
-            smooth = smooth + xp.roll(smooth, 1, axis) + xp.roll(smooth, -1, axis)
+            before, after = xp.roll(smooth, 1, axis), xp.roll(smooth, -1, axis)
+            before += smooth
+            before += after
+            smooth = before
+        shown = shown[part]
         small = [
-            (shown - smooth / 9) / error,
-            (evidence.photo - scene) / (3 * error),
+            (shown - smooth[part] / 9) / error,
+            (evidence.photo[part] - self._scene) / (3 * error),
             residual / (USUAL_NOISE * relative_noise),
             cautious * (2 / error),
             bold / error,
         ]
-        # Roots keep a strong edge from drowning the rest.
-        detail, change, *others = (each / xp.sqrt(1 + abs(each)) for each in small)
-        self.inputs = [detail, change, *others, shown - 0.5, evidence.measured]
+        detail, change, *others = map(_compressed, small)
+        self.inputs = [detail, change, *others, shown - 0.5, evidence.measured[part]]
         self._steps = (cautious, bold, _brightness(bold), error * detail, 2 * error * change)
 
     def next_scene(self, correction: Any, gates: Any) -> Any:
@@ -45,6 +49,14 @@ class Stage:
         for index, step in enumerate(self._steps):
             scene += gates[..., index : index + 1, :, :] * step
         return scene.clip(DARKEST, _BRIGHTEST)
+
+
+def _compressed(values: Any) -> Any:
+    """Roots keep a strong edge from drowning the rest."""
+    root = abs(values)
+    root += 1
+    root **= 0.5
+    return values / root
 
 
 def _brightness(planes: Any) -> Any:

@@ -68,6 +68,9 @@ def minimise_variation(shot: Shot, num_iter: int, cells: Cells | None = None) ->
     solve = _local_solver(cells, balance, seen) if cells else _solver(shot, balance)
     for iteration in range(num_iter):
         blurred, scene = solve(blurred, prior)
+        if iteration == num_iter - 1:
+            yield
+            break
         if not iteration:
             last, state = blurred.flatten(), (1 - RELAXATION) * blurred.ravel()
         momentum = _single(_MOMENTUM * (1 < iteration < num_iter - _SETTLING_ITERATIONS))

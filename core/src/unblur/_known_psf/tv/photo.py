@@ -104,7 +104,7 @@ def restore_photo(
         scene = yield from minimise_variation(shot, num_iter, cells)
         if learned:
             evidence = LocalEvidence.on(cells, shot) if cells else Evidence.of(shot)
-            scene = yield from network.refine(scene, evidence, stages)
+            scene = yield from network.refine(scene, evidence, stages, photo.shape[1:])
             scene = _softened(scene, psf, camera.psf_error)
         correction = crop(scene, photo.shape[1:]) - photo
         if degradation.most_gain is not None:

@@ -10,7 +10,7 @@ from unblur.progress import Work, within
 from unblur_sparse._diagnostics import disagreement, has_edges
 from unblur_sparse._preparation import Picture
 from unblur_sparse._roll import rolling
-from unblur_sparse._selection import AMPLE_GAIN, DOUBTFUL, SOUND_SINE, Judged, is_spoiled_by_all, ranking
+from unblur_sparse._selection import DOUBTFUL, SOUND_SINE, Judged, is_spoiled_by_all, ranking
 from unblur_sparse._stages import NIGHT_KINDS, SEARCH
 from unblur_sparse._windows import radius
 
@@ -119,8 +119,8 @@ def _where_it_fits(picture: Picture, best: Judged) -> Work[Judged]:
     verdict = yield from picture.judge.survey(best.candidate.blur, best.verdict.shrinking)
     if verdict.applies is None or verdict.gain < _LEAST_GAIN:
         return best
-    is_sound = verdict.error < SOUND_SINE and verdict.gain > AMPLE_GAIN
-    return Judged(replace(best.candidate, error=0) if is_sound else best.candidate, verdict)
+    surveyed = Judged(best.candidate, verdict)
+    return Judged(replace(best.candidate, error=0), verdict) if surveyed.is_sound else surveyed
 
 
 def _is_sharp(picture: Picture, ranked: list[Judged], blurredness: float) -> bool:

@@ -8,6 +8,7 @@ from unblur.progress import Work, together, within
 from unblur_sparse import _proposals as routes
 from unblur_sparse._preparation import Picture
 from unblur_sparse._proposals import Candidate, Route
+from unblur_sparse._shapes import is_round, is_straight
 from unblur_sparse._stages import NIGHT_KINDS
 from unblur_sparse._windows import distance, is_scattered, radius
 
@@ -15,7 +16,7 @@ DOUBTFUL = 0.3
 """The error of a PSF that has the blur's shape, but would ring if it were trusted."""
 SOUND_SINE = 0.2
 """Up to this `Verdict.error`, the judge finds no fault with a PSF."""
-_FIRST: Sequence[Route] = (routes.light, routes.stored, routes.lens, routes.line)
+_FIRST: Sequence[Route] = (routes.stored, routes.light, routes.lens, routes.line)
 _FURTHER: Sequence[Route] = (
     routes.light,
     routes.stored,
@@ -33,7 +34,7 @@ _HEAD_STARTS = {"shape": 0.9, "polished": 0.85, "refitted": 0.3, "free": 0.0}
 # So many of the best get a second hearing: in doubt, or on the smaller copy that a rival was judged on.
 _RIVALS = 4
 _ALIAS_RATIO = 0.7
-_FIRST_SHARE, _FURTHER_SHARE, _DOUBT_SHARE = 0.5, 0.75, 0.85
+_LIKELIEST_SHARE, _FIRST_SHARE, _FURTHER_SHARE, _DOUBT_SHARE = 0.7, 0.5, 0.75, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,14 @@ class Judged:
     def gain(self) -> float:
         return self.verdict.gain
 
+    @property
+    def is_sound(self) -> bool:
+        return self.gain > AMPLE_GAIN and self.verdict.error < SOUND_SINE
+
 
 def ranking(picture: Picture) -> Work[list[Judged]]:
     """Every candidate that is more than a point, with the one that should gain most first."""
-    judged = yield from within(_explored(picture, _FIRST), 0, _FIRST_SHARE)
+    judged = yield from within(_first_round(picture), 0, _FIRST_SHARE)
     if not _is_settled(picture, judged):
         judged += yield from within(_explored(picture, _FURTHER), _FIRST_SHARE, _FURTHER_SHARE)
         judged += yield from within(_in_doubt(picture, judged), _FURTHER_SHARE, _DOUBT_SHARE)
@@ -64,6 +69,18 @@ def is_spoiled_by_all(judged: list[Judged]) -> bool:
     return all(each.gain < _SPOILING_GAIN for each in judged)
 
 
+def _first_round(picture: Picture) -> Work[list[Judged]]:
+    """The likeliest routes. If they settle on a PSF, only the shapes that it resembles follow; else all."""
+    stored, light, lens, line = _FIRST
+    likeliest = [stored] if picture.tone == "linear" else [light, stored]
+    judged = yield from within(_explored(picture, likeliest), 0, _LIKELIEST_SHARE)
+    others = [route for route in _FIRST if route not in likeliest]
+    if _is_confirmed(picture, judged):
+        psf = _ranked(judged)[0].candidate.blur.psf
+        others = [lens] * is_round(psf) + [line] * is_straight(psf)
+    return judged + (yield from within(_explored(picture, others), _LIKELIEST_SHARE, 1))
+
+
 def _explored(picture: Picture, some: Sequence[Route]) -> Work[list[Judged]]:
     # Clipped lights make every PSF of a night scene doubtful.
     error = DOUBTFUL * (picture.kind in NIGHT_KINDS)
@@ -77,16 +94,17 @@ def _explored(picture: Picture, some: Sequence[Route]) -> Work[list[Judged]]:
 
 
 def _is_settled(picture: Picture, judged: list[Judged]) -> bool:
-    if picture.kind in NIGHT_KINDS:
+    return picture.kind not in NIGHT_KINDS and (is_spoiled_by_all(judged) or _is_confirmed(picture, judged))
+
+
+def _is_confirmed(picture: Picture, judged: list[Judged]) -> bool:
+    if picture.kind in NIGHT_KINDS or not judged:
         return False
-    if is_spoiled_by_all(judged):
-        return True
     leader, *others = _ranked(judged)
     source, psf = leader.candidate.source, leader.candidate.blur.psf
     distances = (distance(psf, each.candidate.blur.psf) for each in others if each.candidate.source != source)
     is_agreed = source in picture.contests and picture.contests[source].is_agreed
-    is_sound = leader.gain > AMPLE_GAIN and leader.verdict.error < SOUND_SINE
-    return is_sound and (is_agreed or min(distances, default=1) < _CONFIRMING_DISTANCE)
+    return leader.is_sound and (is_agreed or min(distances, default=1) < _CONFIRMING_DISTANCE)
 
 
 def _in_doubt(picture: Picture, judged: list[Judged]) -> Work[list[Judged]]:
@@ -120,8 +138,10 @@ def _refined(picture: Picture, judged: list[Judged]) -> Work[list[Judged]]:
         candidate = yield from refit(picture, leader.candidate)
         return (yield from _judged(picture, [candidate], leader.verdict.shrinking))
 
-    refits = yield from _gathered([refitted(routes.refit_in_light), refitted(routes.refit_as_stored)])
-    return _ranked([leader, *refits])
+    refits: list[routes.Refit] = [routes.refit_in_light, routes.refit_as_stored]
+    if leader.is_sound and picture.tone == "linear":
+        refits.remove(routes.refit_in_light)
+    return _ranked([leader, *(yield from _gathered([*map(refitted, refits)]))])
 
 
 def _leader(picture: Picture, judged: list[Judged]) -> Work[Judged]:

@@ -9,12 +9,13 @@ from scipy import fft, ndimage, signal
 import unblur
 from unblur import psf_models
 from unblur.numerics import Array
-from unblur.numerics.psf import normalise, with_shape
+from unblur.numerics.psf import covariance, normalise, with_shape
 from unblur.progress import Work
 from unblur_sparse._fit import fit_psf, free_energy
 from unblur_sparse._pyramid import RATIO, Pyramid, View
 from unblur_sparse._search import Found
 from unblur_sparse._stages import SCORING, Stage
+from unblur_sparse._windows import distance
 
 # Lenses are tried on views of this side, with this window, from a level of the last side on.
 _LENS_SIDE, _LENS_WINDOW, _COARSEST_SIDE = 176, 21, 200
@@ -27,6 +28,24 @@ _LINE_SIDE, _SHORTEST_LINE, _FOLLOWED_LENGTH = 450, 4, 20
 # Sweeps are tried on a level of this side: their length and window there, and how far they bend.
 _SWEEP_SIDE, _SWEEP_LENGTH, _SWEEP_WINDOW, _BEND = 70, 12, 19, 0.17
 _SWEEP_DIRECTIONS, _SWEEP_STEPS = 8, 6
+# A PSF may be a lens's if it is this wide for its length, and within this `distance` of a Gaussian.
+_ROUND, _FILLED = 0.6, 0.6
+# It may be a line if its standard deviation across is under this many pixels, or this share of that along.
+_THIN_SIGMA, _THIN_SHARE = 0.9, 0.08
+
+
+def is_round(psf: Array) -> bool:
+    across, along = _sigmas(psf)
+    return across > _ROUND * along and distance(psf, psf_models.gaussian(math.sqrt(across * along))) < _FILLED
+
+
+def is_straight(psf: Array) -> bool:
+    across, along = _sigmas(psf)
+    return across < max(_THIN_SIGMA, _THIN_SHARE * along)
+
+
+def _sigmas(psf: Array) -> list[float]:
+    return [math.sqrt(variance) for variance in np.linalg.eigvalsh(covariance(psf)).clip(0)]
 
 
 def lenses(pyramid: Pyramid) -> Work[dict[str, list[Array]]]:

@@ -1,4 +1,4 @@
-"""phase-gradient on its paper's experiment, and with noise, a wider frame and round objects."""
+"""phase-gradient on its paper's experiment, and with noise, a wider frame and randomly drawn blurs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,7 @@ from scipy import signal
 
 import unblur
 from benchmarks.harness import parser, seconds, standard_image, write_table
-from benchmarks.scores import psf_similarity, with_noise
+from benchmarks.scores import with_noise
 from unblur.numerics import Array
 
 PAGE = "methods/phase-gradient.md"
@@ -18,6 +18,8 @@ SIDE, PSF_SIZE = 64, (7, 5)
 MARGINS = [(side // 2, side // 2) for side in PSF_SIZE]
 STARTS, FAILING_STARTS, OTHER_STARTS = 30, 10, 5
 NOT_PRINTED = "-"
+DRAWING_SEED = 1903
+AS_PRINTED: dict[str, Any] = {"variant": "paper", "retrieval": "error-reduction", "descent": "printed"}
 
 Trial = Callable[[Array, int], float]
 
@@ -67,9 +69,14 @@ def paper(objects: list[Array]) -> None:
     rows = [
         row("The blurred input", STARTS, untouched=True),
         ["Printed: the proposed method", STARTS, "3.5e-03", "1.4e-03", NOT_PRINTED],
-        row("The default, blind", STARTS),
-        row("The loop alone, given the true phase modulo pi", STARTS, true_phase=True, variant="paper"),
-        row('`variant="paper"`, blind', FAILING_STARTS, variant="paper"),
+        row("As printed: error reduction and equation 5", FAILING_STARTS, **AS_PRINTED),
+        row('Searched phase, `descent="printed"`', FAILING_STARTS, variant="paper", descent="printed"),
+        row('Searched phase, `descent="pointwise"`', FAILING_STARTS, variant="paper", descent="pointwise"),
+        row("Error reduction, Fisher metric", FAILING_STARTS, variant="paper", retrieval="error-reduction"),
+        row('`variant="paper"`: searched phase, Fisher metric', STARTS, variant="paper"),
+        row("The same, given the true phase modulo pi", STARTS, true_phase=True, variant="paper"),
+        row("The default", STARTS),
+        row("The default without the loop, `num_iter=0`", STARTS, num_iter=0),
         ["Printed: the baseline", STARTS, "1.3e-01", "1.3e-01", NOT_PRINTED],
         row('`descent="plain"`', FAILING_STARTS, descent="plain"),
     ]
@@ -89,32 +96,41 @@ def conditions(objects: list[Array]) -> None:
     write_table(PAGE, "conditions", ["Mean RMSE", *map(str.title, IMAGES)], rows)
 
 
-def round_objects(objects: list[Array]) -> None:
+def drawn_psf(kind: str, rng: np.random.Generator) -> Array:
+    taps = {
+        "Random taps": rng.random(rng.choice([3, 5, 7], 2)),
+        "Shake": unblur.psf_models.shake(int(rng.choice([7, 9, 11])), rng),
+        "Straight motion": unblur.psf_models.motion(rng.uniform(4, 10), rng.uniform(0, 180)),
+        "Disc": unblur.psf_models.disc(rng.uniform(1.5, 4)),
+        "Gaussian": unblur.psf_models.gaussian(rng.uniform(0.8, 1.6)),
+    }[kind].astype(float)
+    return np.asarray(taps / taps.sum())
+
+
+def drawn_blurs(objects: list[Array]) -> None:
     down, across = np.indices((96, 96))
     radius = np.hypot(down - 47.3, across - 48.2)
     limb = np.clip(30 - radius, 0, 1) * (1 + np.sqrt(np.clip(1 - (radius / 30) ** 2, 0, 1))) / 2
     beads = ((1, 30, 30, 6), (0.6, 60, 40, 9), (0.8, 40, 70, 4))
-    scenes = {
-        "A banded planet, darker at its limb": limb * (0.8 + 0.2 * np.sin(down / 2)),
-        "A disc of Lena": np.pad(objects[0], 16) * (radius < 30),
-        "Three beads": sum(level * (np.hypot(down - y, across - x) < r) for level, y, x, r in beads),
-    }
-    psfs = {
-        "Random, 7x5": random_psf(0),
-        "Shake, 9x9": unblur.psf_models.shake(9, 3),
-        "Gaussian, standard deviation 1.4": unblur.psf_models.gaussian(1.4),
-    }
-
-    def cell(sharp: Array, psf: Array) -> str:
-        blurred = with_noise(signal.convolve(sharp, psf, "same"), 40, np.random.default_rng(0))
-        result = restore(blurred, psf_size=psf.shape)
-        before, after = (
-            np.sqrt(np.mean((image - sharp)[sharp > 0] ** 2)) for image in (blurred, result.image)
-        )
-        return f"{before:.3f}, {after:.3f}, {psf_similarity(result.psf, psf):.2f}"
-
-    rows = [[name, *(cell(sharp, psf) for psf in psfs.values())] for name, sharp in scenes.items()]
-    write_table(PAGE, "round", ["", *psfs], rows)
+    scenes = [
+        limb * (0.8 + 0.2 * np.sin(down / 2)),
+        np.pad(objects[0], 16) * (radius < 30),
+        sum(level * (np.hypot(down - y, across - x) < r) for level, y, x, r in beads),
+        np.pad(objects[1], 16),
+    ]
+    rng, rows = np.random.default_rng(DRAWING_SEED), []
+    for kind in ("Random taps", "Shake", "Straight motion", "Disc", "Gaussian"):
+        errors = []
+        for sharp in 2 * scenes:
+            psf = drawn_psf(kind, rng)
+            blurred = with_noise(signal.convolve(sharp, psf, "same"), 40, rng)
+            ways = (AS_PRINTED, {}, {"num_iter": 0})
+            images = [blurred, *(restore(blurred, psf_size=psf.shape, **way).image for way in ways)]
+            errors.append([np.sqrt(np.mean((image - sharp)[sharp > 0] ** 2)) for image in images])
+        worse = sum(default > 1.001 * before for before, _, default, _ in errors)
+        rows.append([kind, *(f"{mean:.3f}" for mean in np.mean(errors, axis=0)), f"{worse} of {len(errors)}"])
+    header = ["Mean RMSE", "Input", "As printed", "Default", "Default without the loop", "Default is worse"]
+    write_table(PAGE, "drawn", header, rows)
 
 
 def speed(objects: list[Array]) -> None:
@@ -126,7 +142,7 @@ def speed(objects: list[Array]) -> None:
 
 
 def main() -> None:
-    tables = {"paper": paper, "conditions": conditions, "round": round_objects, "speed": speed}
+    tables = {"paper": paper, "conditions": conditions, "drawn": drawn_blurs, "speed": speed}
     arguments = parser(__doc__)
     arguments.add_argument("--only", choices=tables, help="make one table")
     chosen = arguments.parse_args()

@@ -10,6 +10,8 @@ import unblur
 import unblur.testing
 
 PSF_SIZE = (7, 5)
+# The error that the paper prints for Lena.
+PRINTED = 3.5e-3
 PLACE = np.s_[3:-3, 2:-2]
 
 
@@ -80,15 +82,42 @@ def test_the_loop_alone_reaches_the_printed_error_given_the_phase(sharp, blurred
     assert rmse(result.image[PLACE], sharp) < 1.4e-3
 
 
-def test_the_loop_starts_far_from_the_answer(sharp, blurred, true_phase):
-    assert rmse(restore(blurred, phase=true_phase, num_iter=1).image[PLACE], sharp) > 0.03
+@pytest.mark.parametrize("is_known", [False, True])
+def test_the_papers_loop_starts_far_from_the_answer(sharp, blurred, true_phase, is_known):
+    result = restore(blurred, variant="paper", num_iter=1, phase=true_phase if is_known else None)
+    assert rmse(result.image[PLACE], sharp) > 0.03
+    assert "may be worse" in result.notes[0]
 
 
-@pytest.mark.parametrize("options", [{"descent": "plain"}, {"variant": "paper"}])
-def test_without_a_good_phase_the_loop_misses_the_object(sharp, blurred, options):
-    result = restore(blurred, num_iter=200, **options)
-    assert rmse(result.image[PLACE], sharp) > 0.01
+@settings(max_examples=3)
+@given(st.integers(0, 999))
+def test_the_papers_variant_reaches_the_printed_error_blind(sharp, seed):
+    result = restore(signal.convolve(sharp, random_psf(seed)), variant="paper", rng=seed)
+    assert rmse(result.image[PLACE], sharp) < PRINTED
+    assert result.algorithm.startswith("Uchino, Suetake and Sakano's loop, with the phase from a search")
+    assert not result.notes
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"descent": "plain"}, "plain gradient descent"),
+        ({"retrieval": "error-reduction"}, "the phase from error reduction"),
+        ({"variant": "paper", "descent": "printed"}, "equation 5 as printed"),
+        ({"variant": "paper", "descent": "pointwise"}, "equation 5 at each frequency"),
+    ],
+)
+def test_a_loop_that_is_cut_short_is_named_and_warned_of(blurred, options, words):
+    result = restore(blurred, num_iter=20, **options)
+    assert words in result.details["phase-gradient"]["algorithm"]
+    assert "may be worse" in result.notes[0]
     assert result.image.min() >= 0
+
+
+def test_without_iterations_the_search_alone_gives_the_result(sharp, blurred):
+    result = restore(blurred, num_iter=0)
+    assert result.algorithm == "a search over the PSF's taps"
+    assert rmse(result.image[PLACE], sharp) < 1e-5
 
 
 def test_plain_descent_lowers_the_misfit(blurred):
@@ -162,6 +191,29 @@ def test_an_outline_that_shows_no_psf_comes_back_unchanged_with_a_note(image, wo
     assert words in result.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("image", "options", "words"),
+    [
+        (signal.convolve(disc(), random_psf(0), "same"), {"variant": "paper"}, "without noise"),
+        (signal.convolve(disc() + 0.2 * disc(48, 20) ** 8, random_psf(0), "same"), {}, "No object and PSF"),
+    ],
+    ids=["noise for the paper's variant", "a faint halo"],
+)
+def test_a_broken_assumption_returns_the_input_with_a_note(image, options, words):
+    noisy = at_40_db(image)
+    result = restore(noisy, **options)
+    np.testing.assert_array_equal(result.image, noisy)
+    assert result.algorithm == "none: the input is returned"
+    assert words in result.notes[0]
+
+
+def test_heavy_noise_is_not_amplified():
+    image = signal.convolve(disc(), unblur.psf_models.gaussian(1.2), "same")
+    noisy = image + np.random.default_rng(0).normal(0, image.std() / 10, image.shape)
+    lit = disc() > 0
+    assert rmse(restore(noisy, psf_size=9).image[lit], disc()[lit]) < rmse(noisy[lit], disc()[lit])
+
+
 def test_a_huge_object_is_refused_with_the_cure():
     ramp = np.convolve(np.pad(np.ones(800), 10), np.ones(5), "same")
     with pytest.raises(unblur.UnblurError, match=r"768x768.*region"):
@@ -175,6 +227,9 @@ def test_a_huge_object_is_refused_with_the_cure():
         ({"phase": np.full((70, 68), np.nan)}, "finite real"),
         ({"phase": np.zeros((70, 68), complex)}, "finite real"),
         ({"phase": np.zeros((70, 68)), "descent": "plain"}, "no phase step"),
+        ({"retrieval": "error-reduction", "descent": "plain"}, "no phase step"),
+        ({"retrieval": "error-reduction", "phase": np.zeros((70, 68))}, "needs no retrieval"),
+        ({"variant": "paper", "num_iter": 0}, "at least 1"),
         ({"support": np.zeros((70, 68))}, "non-zero on the object"),
         ({"support": np.ones((70, 68))}, "zero on the background"),
     ],
@@ -197,7 +252,16 @@ def test_any_small_convolution_is_factored_exactly(psf_size, side, seed):
 @given(
     st.tuples(st.integers(1, 9), st.integers(1, 9)),
     st.none() | st.tuples(st.integers(1, 5), st.integers(1, 5)),
-    st.sampled_from([{}, {"variant": "paper"}, {"descent": "plain"}, {"phase": 0}, {"support": 0}]),
+    st.sampled_from(
+        [
+            {},
+            {"variant": "paper"},
+            {"descent": "plain"},
+            {"phase": 0},
+            {"support": 0},
+            {"retrieval": "error-reduction", "descent": "printed"},
+        ]
+    ),
     st.sampled_from([0, 0.02]),
     st.integers(0, 99),
 )

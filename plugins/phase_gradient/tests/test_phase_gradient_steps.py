@@ -9,7 +9,7 @@ from unblur_phase_gradient._loop import constrain_phase, descend
 from unblur_phase_gradient._problem import Problem
 from unblur_phase_gradient._search import Quotient
 
-seeds = st.integers(0, 999)
+seeds, widths = st.integers(0, 999), st.integers(5, 8)
 
 
 def spectra(seed, count):
@@ -26,19 +26,39 @@ def test_the_phase_step_keeps_the_amplitude_and_takes_the_nearer_phase(seed):
     assert np.all(abs(moved - spectrum) <= abs(-moved - spectrum))
 
 
-@given(seeds, st.booleans())
-def test_no_other_step_length_gives_a_lower_cost(seed, natural):
-    factor, other, blurred = spectra(seed, 3)
-    step = descend(factor, other, blurred, factor / abs(factor) if natural else None, 0.0) - factor
+def stepped(seed, width, descent):
+    """The whole spectra of a factor, the other and the image, and the step that the factor takes."""
+    whole = np.fft.fft2(np.random.default_rng(seed).normal(size=(3, 6, width)))
+    factor, other, blurred = whole[..., : width // 2 + 1]
+    # Either sign of the axis stands for the same phase modulo pi.
+    axis = None if descent == "plain" else factor / abs(factor) * np.sign(other.real)
+    step = descend(factor, other, blurred, axis, width=width, descent=descent) - factor
+    return *whole, np.fft.fft2(np.fft.irfft2(step, (6, width)))
+
+
+@given(seeds, widths, st.sampled_from(["natural", "plain", "printed", "pointwise"]))
+def test_no_other_step_length_gives_a_lower_cost(seed, width, descent):
+    factor, other, blurred, step = stepped(seed, width, descent)
     shorter, exact, longer = (np.linalg.norm(blurred - (factor + n * step) * other) for n in (0.99, 1, 1.01))
     assert exact < min(shorter, longer)
 
 
-@given(seeds)
-def test_the_natural_step_moves_only_the_amplitude(seed):
-    factor, other, blurred = spectra(seed, 3)
-    moved = descend(factor, other, blurred, factor / abs(factor), 0.0)
-    np.testing.assert_allclose((moved / factor).imag, 0, atol=1e-9)
+@given(seeds, widths)
+def test_the_natural_step_moves_only_the_amplitude(seed, width):
+    factor, _, _, step = stepped(seed, width, "natural")
+    np.testing.assert_allclose((step / factor).imag, 0, atol=1e-9)
+
+
+@given(seeds, widths, st.sampled_from(["printed", "pointwise"]))
+def test_the_printed_step_is_that_of_equations_4_5_and_8(seed, width, descent):
+    factor, other, blurred, step = stepped(seed, width, descent)
+    amplitude, unit, residual = abs(factor), factor / abs(factor), blurred - factor * other
+    gradient = -2 * (unit * other * residual.conj()).real
+    direction = unit * (
+        gradient @ amplitude.T @ amplitude if descent == "printed" else gradient * amplitude**2
+    )
+    alpha = -np.sum((direction * other * residual.conj()).real) / np.sum(abs(direction * other) ** 2)
+    np.testing.assert_allclose(step, -alpha * direction, atol=1e-9)
 
 
 def test_the_searchs_gradient_is_that_of_its_cost():

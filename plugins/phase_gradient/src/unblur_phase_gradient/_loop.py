@@ -1,6 +1,8 @@
 """The paper's loop: phase constraint, a step on the amplitude, and projection, for each factor in turn."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from unblur.numerics import Array
 from unblur.progress import Work
 from unblur_phase_gradient._meter import Meter
 from unblur_phase_gradient._problem import Factors, Problem
+
+Descent = Literal["natural", "plain", "printed", "pointwise"]
 
 # Added to the metric, as a share of its median. Less lets the other factor's zeros throw the step off.
 DAMPING = 0.2
@@ -25,6 +29,7 @@ class Loop:
     problem: Problem
     phase: Array | None
     """The object's, modulo pi. Without it the steps are plain gradient descent."""
+    descent: Descent = "natural"
     smoothing: float = 0.0
 
     def factors(self, sharp: Array, psf: Array) -> Factors:
@@ -41,21 +46,22 @@ class Loop:
         """Iterate from a start until nothing improves."""
         problem, blurred = self.problem, self.problem.spectrum
         penalty = self.smoothing * problem.roughness
+        step = partial(descend, width=problem.grid[1], descent=self.descent)
         object_axis = psf_axis = None
         if self.phase is not None:
             # G = H F, so the object's phase fixes the PSF's as well.
             object_axis, psf_axis = np.exp(1j * self.phase), np.exp(1j * (np.angle(blurred) - self.phase))
         best = self.factors(sharp, psf)
-        transfer = problem.transfer(psf)
+        transfer = constrain_phase(problem.transfer(psf), psf_axis)
         for number in range(1, num_iter + 1):
             spectrum = constrain_phase(problem.transform(sharp), object_axis)
-            transfer = descend(constrain_phase(transfer, psf_axis), spectrum, blurred, psf_axis, 0.0)
+            transfer = step(transfer, spectrum, blurred, psf_axis)
             taps = problem.project_psf(transfer)
             if taps.any():
                 # The product does not fix the two scales; the PSF's is held at 1.
                 psf, spectrum = taps / taps.sum(), spectrum * taps.sum()
-            transfer = problem.transfer(psf)
-            spectrum = descend(spectrum, constrain_phase(transfer, psf_axis), blurred, object_axis, penalty)
+            transfer = constrain_phase(problem.transfer(psf), psf_axis)
+            spectrum = step(spectrum, transfer, blurred, object_axis, penalty=penalty)
             sharp = problem.project_object(problem.invert(spectrum))
             yield from meter.count(problem.blurred.size, psf)
             if number % PATIENCE == 0 or number == num_iter:
@@ -74,15 +80,46 @@ def constrain_phase(spectrum: Array, axis: Array | None) -> Array:
     return np.asarray(np.copysign(np.abs(spectrum), (spectrum * axis.conj()).real) * axis)
 
 
-def descend(factor: Array, other: Array, blurred: Array, axis: Array | None, penalty: Array | float) -> Array:
-    """Eqs. 4 to 8: one step of exact length, by natural gradient along `axis` or else by plain gradient."""
+def descend(
+    factor: Array,
+    other: Array,
+    blurred: Array,
+    axis: Array | None,
+    *,
+    width: int,
+    descent: Descent = "natural",
+    penalty: Array | float = 0.0,
+) -> Array:
+    """Eqs. 4 to 8: one step of exact length, on the amplitude if there is an `axis` to keep the phase on.
+
+    The spectra are the halves that a real FFT gives on a grid of this `width`.
+    """
     metric = other.real**2 + other.imag**2 + penalty
-    downhill = blurred * other.conj() - metric * factor
-    direction = downhill
+    direction = downhill = blurred * other.conj() - metric * factor
     if axis is not None:
-        damping = DAMPING * np.median(metric) + np.finfo(float).eps ** 2 * metric.max() or 1
-        direction = (downhill * axis.conj()).real / (metric + damping) * axis
-    curvature = np.vdot(direction, metric * direction).real
+        # The amplitude grows along `axis` at some frequencies, and against it at the others.
+        outwards = np.copysign(1, (factor * axis.conj()).real) * axis
+        slope = (downhill * outwards.conj()).real
+        direction = natural_gradient(slope, factor, metric, width, descent) * outwards
+    # Eq. 8. Most columns stand for their mirror image too.
+    counted = direction * np.where(2 * np.arange(factor.shape[1]) % width, 2, 1)
+    curvature = np.vdot(counted, metric * direction).real
     if curvature <= 0:
         return factor
-    return np.asarray(factor + np.vdot(direction, downhill).real / curvature * direction)
+    return np.asarray(factor + np.vdot(counted, downhill).real / curvature * direction)
+
+
+def natural_gradient(slope: Array, factor: Array, metric: Array, width: int, descent: Descent) -> Array:
+    """Eq. 5, from the cost's `slope` by the amplitude of a `factor`."""
+    if descent == "printed":
+        amplitude = whole(np.abs(factor), width)
+        return np.asarray(whole(slope, width) @ (amplitude.T @ np.abs(factor)))
+    if descent == "pointwise":
+        return np.asarray(slope * np.abs(factor) ** 2)
+    damping = DAMPING * np.median(metric) + np.finfo(float).eps ** 2 * metric.max() or 1
+    return np.asarray(slope / (metric + damping))
+
+
+def whole(half: Array, width: int) -> Array:
+    """A real, even function of frequency, from the half that a real FFT has."""
+    return np.hstack([half, np.roll(half[::-1], 1, axis=0)[:, (width - 1) // 2 : 0 : -1]])

@@ -1,4 +1,4 @@
-"""The refined source of the phase: a search over the PSF's taps alone.
+"""The source of the phase that works: a search over the PSF's taps alone.
 
 The object is the Wiener quotient of the image by the PSF. Under the true PSF it has no light outside
 its support and none below zero; what it has there is the leak, and Levenberg-Marquardt steps shrink it.
@@ -32,6 +32,8 @@ FEWEST_PIXELS = 2000
 SPARED = 0.03
 # The final support is lenient, since a pixel wrongly left out pushes its light onto its neighbours.
 LENIENCE = 0.5
+# The Wiener term that the noise calls for settles within this many.
+DAMPING_ITERATIONS = 2
 
 
 class Quotient:
@@ -62,6 +64,16 @@ class Quotient:
         """How far the quotient, less its leak and blurred again, is from the image."""
         kept = self.problem.transform(self.image - self.leaked)
         return float(np.linalg.norm(self.problem.spectrum - kept * self.transfer))
+
+    def damped(self, noise: float) -> "Quotient":
+        """With at least Wiener's own term: the noise's power over that of the object's gradient."""
+        problem, quotient = self.problem, self
+        # The gradient holds noise at first, and less of it each time.
+        for _ in range(DAMPING_ITERATIONS):
+            gradient = problem.invert(quotient.spectrum * np.sqrt(problem.roughness))[problem.support]
+            smoothing = noise**2 / (np.mean(gradient**2) + noise**2 or 1)
+            quotient = Quotient(problem, self.psf, smoothing) if smoothing > self.smoothing else self
+        return quotient
 
     def outlined_problem(self) -> Problem:
         """The problem on the support that this quotient shows."""

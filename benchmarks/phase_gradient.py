@@ -1,5 +1,7 @@
 """phase-gradient on its paper's experiment, and with noise, a wider frame and randomly drawn blurs."""
 
+import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 import unblur
-from benchmarks.harness import parser, seconds, standard_image, write_table
+from benchmarks.harness import parser, standard_image, write_table
 from benchmarks.scores import with_noise
 from unblur.numerics import Array
 
@@ -134,8 +136,11 @@ def drawn_blurs(objects: list[Array]) -> None:
 
 
 def speed(objects: list[Array]) -> None:
+    def seconds(work: Callable[[], object]) -> float:
+        return min(timeit.repeat(work, timer=time.process_time, repeat=2, number=1))
+
     rows = [
-        [label, *(f"{seconds(partial(error, sharp, 0, snr=snr), 2):.1f}" for sharp in objects)]
+        [label, *(f"{seconds(partial(error, sharp, 0, snr=snr)):.1f}" for sharp in objects)]
         for label, snr in (("No noise", None), ("Noise at 40 dB", 40))
     ]
     write_table(PAGE, "speed", ["Seconds", *map(str.title, IMAGES)], rows)

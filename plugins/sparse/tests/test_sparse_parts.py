@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
-from unblur import psf_models
+from unblur import psf_models, samples
 from unblur.numerics import fourier
-from unblur_sparse import _loops, _windows
+from unblur.progress import drain
+from unblur_sparse import _loops, _shapes, _windows
 from unblur_sparse._emphasis import off_ridges
 from unblur_sparse._fit import free_energy
-from unblur_sparse._pyramid import View
+from unblur_sparse._pyramid import Pyramid, View
+from unblur_sparse._search import Found, regrow
+from unblur_sparse._stages import TAIL
 
 
 def test_window_transforms_equal_the_full_ones():
@@ -49,3 +52,24 @@ def test_a_peak_with_far_echoes_is_scattered_and_one_with_a_faint_tail_is_not():
     echoes[[2, 16], 30], tail[2:29, 30] = 0.3, 0.02
     assert _windows.is_scattered(echoes)
     assert not _windows.is_scattered(tail)
+
+
+def test_shapes_are_told_from_a_shake_with_a_corner():
+    corner = np.zeros((15, 15))
+    corner[0], corner[:, 0] = 1 / 29, 1 / 29
+    psfs = psf_models.disc(4), psf_models.gaussian(2), psf_models.motion(15, 30), corner
+    assert [_shapes.is_round(psf) for psf in psfs] == [True, True, False, False]
+    assert [_shapes.is_straight(psf) for psf in psfs] == [False, False, True, False]
+
+
+def test_a_tail_grows_where_one_is_missing_and_not_elsewhere():
+    scene = samples.load("astronaut").mean(axis=2) / 255
+    whole = np.zeros((61, 61), np.float32)
+    whole[np.arange(5, 56), np.arange(5, 56)] = 1
+    whole[52:57, 52:57] += 1
+    whole /= whole.sum()
+    start = (whole * (np.arange(61) > 30)).astype(np.float32)
+    pyramid = Pyramid(signal.fftconvolve(scene, whole, "valid").astype(np.float32), None)
+    grown = drain(regrow(pyramid, Found(start / start.sum(), 0), TAIL, None))
+    assert _windows.radius(grown.on(0)) == pytest.approx(_windows.radius(whole), rel=0.15)
+    assert drain(regrow(pyramid, Found(whole, 0), TAIL, None)) is None

@@ -14,7 +14,7 @@ from unblur_sparse import _shapes, _stages
 from unblur_sparse._contest import Contest
 from unblur_sparse._preparation import Picture
 from unblur_sparse._pyramid import Pyramid
-from unblur_sparse._search import Found, blob, descend, polish
+from unblur_sparse._search import Found, blob, descend, polish, regrow
 from unblur_sparse._trails import trails
 from unblur_sparse._windows import trimmed
 
@@ -103,6 +103,13 @@ def lights(picture: Picture) -> Work[list[Candidate]]:
         start, stage = blob(pyramid, 55, picture.size), _stages.SEARCH[picture.kind if is_night else "night"]
         found += yield from _followed("lights", picture, pyramid, start, stage, picture.tone)
     return found
+
+
+def tail(picture: Picture, candidate: Candidate) -> Work[list[Candidate]]:
+    """A camera that rests and then speeds away leaves a tail so faint that a search keeps only its start."""
+    pyramid = picture.light if candidate.tone == picture.tone != "linear" else picture.stored
+    found = yield from regrow(pyramid, candidate.found, _stages.TAIL, picture.size)
+    return [replace(candidate, source="tail", found=found, form="free")] if found else []
 
 
 def refit_in_light(picture: Picture, candidate: Candidate) -> Work[Candidate]:

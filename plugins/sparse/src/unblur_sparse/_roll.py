@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from unblur.progress import Work
+from unblur.progress import Work, together
 from unblur_sparse import _stages
 from unblur_sparse._path import Path, arms_at
 from unblur_sparse._path_fit import fit_path, path_energy
@@ -33,18 +33,13 @@ _PROBING_STEPS = (7, 7)
 # The search may start from any PSF that gains within this of the leader, but not from a lens.
 _NEAR_GAIN = 1.0
 _LENSES = ("disc", "gaussian")
+# The judge's brief trial does less well under a field than the restorer does, by about so many decibels.
+_UNDERRATED = 1.3
 
 
 def rolling(picture: Picture, ranked: list[Judged]) -> Work[Judged | None]:
-    """The best field, if the camera seems to have rolled."""
-    leader = ranked[0]
-    # Where the corners differ, a part of the blur gains as much as the whole. The whole shows more of it.
-    near = [
-        each
-        for each in ranked
-        if each.gain > leader.gain - _NEAR_GAIN and each.candidate.source not in _LENSES
-    ]
-    found = max(near or [leader], key=lambda each: each.verdict.blurredness).candidate.found
+    """The best field, if the camera seems to have rolled and that beats the best single PSF."""
+    leader, found = ranked[0], _fullest(ranked)
     if leader.verdict.error < _LEAST_SINE or min(picture.stored.shape(0)) < _LEAST_SIDE:
         return None
     if radius(found.on(0)) < _LEAST_RADIUS or (leader.candidate.source in _LENSES and leader.gain > 0):
@@ -52,31 +47,46 @@ def rolling(picture: Picture, ranked: list[Judged]) -> Work[Judged | None]:
     pyramid, stages, polish = picture.light, _stages.PATH_SEARCHES, _stages.PATH_POLISH
     if picture.kind in _stages.NIGHT_KINDS:
         pyramid, stages, polish = picture.stored, [_stages.SEARCH[picture.kind]], _stages.POLISH[picture.kind]
-    first = found.level + round(math.log(radius(found.psf) / _FIRST_RADIUS, RATIO))
-    # Under a strong roll the one PSF may be only the peak that all places share.
-    is_peak = leader.gain < _SURE_GAIN and first < pyramid.level_of(_UNSURE_SIDE)
-    first = pyramid.level_of(_UNSURE_SIDE) if is_peak else max(min(first, pyramid.level_of(_LEAST_SIDE)), 0)
-    starts = [Path.traced(found).on(first), *Path.arcs(found.psf, _FIRST_RADIUS, first)]
-
-    probed = starts if is_peak else starts[:1]
-    probe = yield from _followed(pyramid, probed, stages[0 if is_peak else -1], picture.size, _PROBING_STEPS)
-    shift, roll = probe.on(0).spreads
-    if roll < max(_LEAST_SHARE * shift, _LEAST_ROLL):
+    starts = yield from _starts(pyramid, found, leader.gain, stages, picture.size)
+    if not starts:
         return None
 
-    steps = _STEPS + _STEPS[-1:] * first
-    judged: dict[Path, Judged] = {}
-    for stage in stages:
+    def searched(stage: Stage) -> Work[tuple[Path, Judged]]:
+        steps = _STEPS + _STEPS[-1:] * starts[0].level
         path = yield from _followed(pyramid, starts, stage, picture.size, steps)
         (path,) = yield from _fitted(pyramid, [path], polish, picture.size)
-        judged[path] = yield from _judged(picture, path, picture.tone)
-        if judged[path].gain > AMPLE_GAIN:
-            break
+        return path, (yield from _judged(picture, path, picture.tone))
+
+    path, best = max((yield from together([*map(searched, stages)])), key=lambda each: each[1].gain)
     if leader.candidate.tone != picture.tone:
-        best = max(judged, key=lambda path: judged[path].gain)
-        (path,) = yield from _fitted(picture.stored, [best], _stages.PATH_POLISH_AS_STORED, picture.size)
-        judged[path] = yield from _judged(picture, path, leader.candidate.tone)
-    return max(judged.values(), key=lambda each: each.gain)
+        (path,) = yield from _fitted(picture.stored, [path], _stages.PATH_POLISH_AS_STORED, picture.size)
+        as_stored = yield from _judged(picture, path, leader.candidate.tone)
+        best = max(best, as_stored, key=lambda each: each.gain)
+    if best.gain <= leader.gain:
+        return None
+    return replace(best, verdict=replace(best.verdict, gain=best.gain + _UNDERRATED))
+
+
+def _fullest(ranked: list[Judged]) -> Found:
+    """Where the corners differ, a part of the blur gains as much as the whole. The whole shows more of it."""
+    near = [
+        each
+        for each in ranked
+        if each.gain > ranked[0].gain - _NEAR_GAIN and each.candidate.source not in _LENSES
+    ]
+    return max(near or ranked[:1], key=lambda each: each.verdict.blurredness).candidate.found
+
+
+def _starts(pyramid: Pyramid, found: Found, gain: float, stages: list[Stage], size: Size) -> Work[list[Path]]:
+    """Paths along a PSF that should gain so much. There are none if a brief search shows no roll."""
+    first = found.level + round(math.log(radius(found.psf) / _FIRST_RADIUS, RATIO))
+    # Under a strong roll the one PSF may be only the peak that all places share.
+    is_peak = gain < _SURE_GAIN and first < pyramid.level_of(_UNSURE_SIDE)
+    first = pyramid.level_of(_UNSURE_SIDE) if is_peak else max(min(first, pyramid.level_of(_LEAST_SIDE)), 0)
+    starts = [Path.traced(found).on(first), *Path.arcs(found.psf, _FIRST_RADIUS, first)]
+    probed, stage = (starts, stages[0]) if is_peak else (starts[:1], stages[-1])
+    shift, roll = (yield from _followed(pyramid, probed, stage, size, _PROBING_STEPS)).on(0).spreads
+    return starts if roll >= max(_LEAST_SHARE * shift, _LEAST_ROLL) else []
 
 
 def _followed(
@@ -117,7 +127,7 @@ def _judged(picture: Picture, path: Path, tone: str | float) -> Work[Judged]:
     centre = Found(field.at([(side - 1) / 2 for side in shape]), 0)
     candidate = Candidate("roll", centre, tone, picture.size, field=field)
     judged = [Judged(candidate, (yield from picture.judge.verdict(candidate.blur)))]
-    if judged[0].gain < AMPLE_GAIN:
+    if judged[0].gain + _UNDERRATED < AMPLE_GAIN:
         candidate = replace(candidate, error=DOUBTFUL)
         judged.append(Judged(candidate, (yield from picture.judge.verdict(candidate.blur))))
     return max(judged, key=lambda each: each.gain)

@@ -28,6 +28,8 @@ _SETTLED_SIDE = 110
 _LARGE_VIEW, _STEPS_ON_LARGE = 100_000, 8
 # Half a pixel matters little to a wider PSF than this.
 _WIDEST_ALIGNED, _ALIGNMENTS, _ALIGNING_STEPS, _ALIGNING_SIDE = 45, 2, 8, 200
+# A tail is sought where the PSF is this wide, with this `Stage.margin`. It widens the radius by this factor.
+_REGROWN_EXTENT, _ROOM_FOR_A_TAIL, _TAIL_GROWTH = 14, (4, 1.0), 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +73,20 @@ def descend(pyramid: Pyramid, start: Found, stage: Stage, size: Size, finest: in
     return [found, *before_collapse]
 
 
+def regrow(pyramid: Pyramid, found: Found, stage: Stage, size: Size) -> Work[Found | None]:
+    """The PSF with the faint tail that it lacks, if one grows on a coarse level, given room."""
+    coarser = round(math.log(_extent(found.psf) / _REGROWN_EXTENT, RATIO))
+    level = min(found.level + max(coarser, 0), pyramid.level_of(_SETTLED_SIDE))
+    start = refitted(found.on(level), *_ROOM_FOR_A_TAIL, largest_window(pyramid, level, size))
+    grown = yield from fit_psf(view_for(pyramid, level, start.shape, stage), start, stage)
+    if radius(grown) < _TAIL_GROWTH * radius(start):
+        return None
+    return (yield from descend(pyramid, Found(grown, level), stage, size))[0]
+
+
 def polish(pyramid: Pyramid, found: Found, stage: Stage, size: Size) -> Work[Found]:
     """Fit the PSF more strictly in a tighter window, on the finest level where that is not too wide."""
-    extent = max(refitted(found.psf, 0, 0, found.psf.shape).shape)
-    level = max(found.level - math.floor(math.log(stage.widest / extent, RATIO)), 0)
+    level = max(found.level - math.floor(math.log(stage.widest / _extent(found.psf), RATIO)), 0)
     psf = refitted(found.on(level), *stage.margin, largest_window(pyramid, level, size))
     view = view_for(pyramid, level, psf.shape, stage)
     if stage.aligns and max(psf.shape) <= _WIDEST_ALIGNED:
@@ -94,6 +106,10 @@ def largest_window(pyramid: Pyramid, level: int, size: Size) -> list[int]:
     if size is None:
         return [max(min(shape) // 3 | 1, _FIRST_WINDOW)] * 2
     return [min(math.ceil(n / RATIO**level), side // 2) | 1 for n, side in zip(size, shape, strict=True)]
+
+
+def _extent(psf: Array) -> int:
+    return int(max(refitted(psf, 0, 0, psf.shape).shape))
 
 
 def _aligned(view: View, psf: Array) -> Array:

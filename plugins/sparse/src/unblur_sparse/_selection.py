@@ -34,6 +34,8 @@ _HEAD_STARTS = {"shape": 0.9, "polished": 0.85, "refitted": 0.3, "free": 0.0}
 # So many of the best get a second hearing: in doubt, or on the smaller copy that a rival was judged on.
 _RIVALS = 4
 _ALIAS_RATIO = 0.7
+# The first windows of a search have room for the tail of a PSF of a smaller radius.
+_TAILED_RADIUS = 9.0
 _LIKELIEST_SHARE, _FIRST_SHARE, _FURTHER_SHARE, _DOUBT_SHARE = 0.7, 0.5, 0.75, 0.85
 
 
@@ -60,6 +62,7 @@ def ranking(picture: Picture) -> Work[list[Judged]]:
     if is_spoiled_by_all(judged):
         return _ranked(judged)
     judged = _without_aliases(judged)
+    judged += yield from within(_with_tail(picture, _ranked(judged)[0]), _DOUBT_SHARE, _DOUBT_SHARE)
     leaders = yield from within(_refined(picture, judged), _DOUBT_SHARE, 1)
     return leaders + [each for each in _ranked(judged) if each not in leaders]
 
@@ -128,6 +131,14 @@ def _without_aliases(judged: list[Judged]) -> list[Judged]:
     radii = {each: radius(each.candidate.blur.psf) for each in judged if each.candidate.source == "disc"}
     largest = max((size for each, size in radii.items() if each.gain > 0), default=0)
     return [each for each in judged if radii.get(each, largest) >= _ALIAS_RATIO * largest]
+
+
+def _with_tail(picture: Picture, leader: Judged) -> Work[list[Judged]]:
+    if leader.gain < 0 or leader.candidate.form == "shape" or picture.kind in NIGHT_KINDS:
+        return []
+    if radius(leader.candidate.blur.psf) < _TAILED_RADIUS:
+        return []
+    return (yield from _judged(picture, (yield from routes.tail(picture, leader.candidate))))
 
 
 def _refined(picture: Picture, judged: list[Judged]) -> Work[list[Judged]]:

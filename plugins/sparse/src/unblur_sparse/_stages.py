@@ -74,6 +74,7 @@ LENIENT = replace(LIGHT, variance=0.35, tolerances=(1.2, 0.6), variance_weight=1
 SWEEP = replace(LIGHT, variance=0.5, isolation_penalty=3, widest=50)
 WIDE = replace(SWEEP, variance_weight=1.8)
 BROAD = replace(WIDE, variance=0.9)
+TAIL = Stage(tolerances=(0.2, 0.1), isolation_penalty=1, levels=True, margin=(3, 0.5), widest=55)
 POLISH_IN_LIGHT = replace(
     _STRICT,
     tolerances=(0.3, 0.28),

@@ -1,4 +1,4 @@
-"""Proposing blurs for a scene, and selecting one. Each candidate is an `Estimate`."""
+"""Proposing the blur of a scene, as an `Estimate`."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from unblur._pipeline.finding import Finding
 from unblur._pipeline.layout import Region
 from unblur._pipeline.request import Request
 from unblur.numerics.psf import identity
-from unblur.progress import Work, within
+from unblur.progress import within
 
 _CONSTANT_NOTE = "The image is constant, so no blur was found and no PSF can be trusted. It is unchanged."
 _UNUSED_NOTE = "The PSF is known, so psf_size and region were not used."
@@ -20,21 +20,16 @@ _UNUSED_SIZE_NOTE = "The PSF is known, so psf_size was not used."
 
 def propose(
     method: Deconvolver, observation: Observation, request: Request, *, is_constant: bool = False
-) -> Work[list[Estimate]]:
-    """The candidates, the likeliest first: the caller's blur, none for a constant scene, or the method's."""
+) -> Steps:
+    """The caller's blur, none for a constant scene, or the method's."""
     if method.takes.psf == "required":
         notes = [_UNUSED_NOTE] if request.psf_size or request.region else []
         if request.region_only:
             notes = [_UNUSED_SIZE_NOTE] if request.psf_size else []
-        return [Estimate(blur=observation.blur, notes=notes)]
+        return Estimate(blur=observation.blur, notes=notes)
     if is_constant:
-        return [Estimate(psf=identity((1,) * (observation.planes.ndim - 1)), notes=[_CONSTANT_NOTE])]
-    return [(yield from _search(method, observation, request))]
-
-
-def select(candidates: list[Estimate]) -> Estimate:
-    """The candidate to restore with."""
-    return candidates[0]
+        return Estimate(psf=identity((1,) * (observation.planes.ndim - 1)), notes=[_CONSTANT_NOTE])
+    return (yield from _search(method, observation, request))
 
 
 def blur_after_merging(merged: Estimate, observation: Observation, finding: Finding) -> Steps:
@@ -43,7 +38,7 @@ def blur_after_merging(merged: Estimate, observation: Observation, finding: Find
     observation = replace(observation, frames=[merged.image], valid=None, blur=None)
     try:
         method = automatic_choice(observation)
-        estimate = select((yield from propose(method, observation, replace(finding.request, options={}))))
+        estimate = yield from propose(method, observation, replace(finding.request, options={}))
     except UnblurError as error:
         finding.notes.append(f"The blur that is left after merging was not removed. {error}")
         return merged

@@ -1,4 +1,4 @@
-"""The way of an image: check, prepare, propose blurs, select one, restore, finish.
+"""The way of an image: check, prepare, propose a blur, restore, finish.
 
 An array in memory is one tile, and goes this way once for each item. Of a dask array a sample goes first, and
 settles the blur and the options; each tile follows when it is read.
@@ -20,7 +20,7 @@ from unblur._pipeline.finding import Finding, borrowed
 from unblur._pipeline.layout import Item, Region
 from unblur._pipeline.memory import require_room
 from unblur._pipeline.photo import with_camera
-from unblur._pipeline.propose import blur_after_merging, propose, select
+from unblur._pipeline.propose import blur_after_merging, propose
 from unblur._pipeline.request import Request, make_request
 from unblur._pipeline.restore import needs_restoring, restore
 from unblur._pipeline.result import Result, assemble
@@ -110,10 +110,7 @@ def _run_scene(
 
     # Propose.
     proposing = within(propose(method, observation, request, is_constant=scene.is_constant), 0, proposed)
-    candidates = [earlier] if earlier else [_placed(each, scene, request) for each in (yield from proposing)]
-
-    # Select.
-    estimate = select(candidates)
+    estimate = earlier or _placed((yield from proposing), scene, request)
     finding.add(method if is_blind and not scene.is_constant else None, estimate)
     if estimate.still_blurred and estimate.blur is None:
         estimate = yield from within(blur_after_merging(estimate, observation, finding), proposed, searched)

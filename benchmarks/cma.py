@@ -1,7 +1,7 @@
-"""The experiments of the two constant-modulus papers, and blurred codes: python -m benchmarks.cma DATA."""
+"""The experiments of the FIR constant-modulus paper, and blurred codes: python -m benchmarks.cma DATA."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,10 @@ from benchmarks.scores import with_noise
 from unblur import psf_models
 from unblur.numerics import Array
 
-FIR_PAGE, RECURSIVE_PAGE = "methods/cma-fir.md", "methods/cma-recursive.md"
+FIR_PAGE = "methods/cma-fir.md"
 # Levels and BSNR in dB.
 FIR_CASES = [(2, None), (4, None), (8, None), (16, None), (4, 50), (4, 40), (4, 30)]
 FIR_PRINTED = [19.93, 13.66, 10.56, 6.12, 13.35, 10.75, 4.2]
-# Levels and beta, all at a BSNR of 70 dB.
-RECURSIVE_CASES = [(count, beta) for beta in (2, 3) for count in (2, 4, 8, 16)]
-RECURSIVE_PRINTED = [64, "", "", 38.8, "", "", "", ""]
 # The score leaves out this border, and forgives a shift of up to this reach.
 BORDER, REACH = 8, 4
 INNER = np.s_[BORDER:-BORDER, BORDER:-BORDER]
@@ -93,18 +90,6 @@ def optimum_fir(blurred: Array, sharp: Array, _: int, size: int) -> Array:
     )
 
 
-def optimum_recursive(blurred: Array, sharp: Array, _: int, beta: float) -> Array:
-    """The recursive paper's equations 12 and 13: the filter whose response is S_fg / S_gg."""
-    taps, shape = scatter(beta), [side + 4 for side in sharp.shape]
-    noise = blurred - smeared(sharp, taps, None)
-    # With the blur's tail put back, the convolution is circular and the border costs the bound nothing.
-    whole = signal.convolve(sharp, taps) + np.pad(noise, (0, 4))
-    transfer, power = np.fft.rfft2(taps, shape), abs(np.fft.rfft2(sharp, shape)) ** 2 / sharp.size
-    power = ndimage.uniform_filter(power, 9)
-    response = transfer.conj() * power / (abs(transfer) ** 2 * power + noise.var())
-    return np.fft.irfft2(response * np.fft.rfft2(whole), shape)[:-4, :-4]
-
-
 def untouched(blurred: Array, *_: object) -> Array:
     return blurred
 
@@ -163,51 +148,6 @@ def code_table(_: Path) -> None:
     harness.write_table(FIR_PAGE, "codes", ["Blur", "Module, pixels", "Wrong before, %", "After, %"], rows)
 
 
-def recursive_tables(data: Path) -> None:
-    def scores(restorer: Restorer | None, name: str = "lena", flip: tuple[int, ...] = ()) -> list[float]:
-        found = []
-        for count, beta in RECURSIVE_CASES:
-            sharp = on_levels(data, name, count)
-            blurred = smeared(sharp, scatter(beta), 70)
-            restored = (restorer or partial(optimum_recursive, beta=beta))(
-                np.flip(blurred, flip), sharp, count
-            )
-            found.append(isnr(np.flip(restored, flip), blurred, sharp))
-        return found
-
-    def row(name: str, values: Sequence[float]) -> list[object]:
-        return [name, *(f"{value:.1f}" for value in values)]
-
-    method = partial(blind, "cma-recursive", psf_size=5)
-    turned = [scores(method(levels=None), flip=flip) for flip in [(), (0,), (1,), (0, 1)]]
-    rows = [
-        row("Untouched input", scores(untouched)),
-        ["Printed", *RECURSIVE_PRINTED],
-        row('`variant="paper"`, simplified gradient', scores(method(variant="paper", gradient="simplified"))),
-        row('`variant="paper"`, full gradient', scores(method(variant="paper", gradient="full"))),
-        row("**Default**", scores(method())),
-        row("Default, finding `levels`; worst orientation", np.min(turned, axis=0)),
-        row("Bound: supervised", scores(None)),
-    ]
-    for name in harness.STANDARD_IMAGES[1:]:
-        rows.append(row(f"{name.title()}, untouched", scores(untouched, name)))
-        rows.append(row(f"{name.title()}, default", scores(method(), name)))
-    header = [f"beta {beta}, L={count}" for count, beta in RECURSIVE_CASES]
-    harness.write_table(RECURSIVE_PAGE, "isnr", ["ISNR, dB", *header], rows)
-
-    def tap_error(beta: float, **keywords: Any) -> str:
-        blurred = smeared(on_levels(data, "lena", 2), scatter(beta), 70)
-        result = unblur.deconvolve(blurred, method="cma-recursive", levels=2, psf_size=5, **keywords)
-        return f"{abs(result.details['cma-recursive']['filter'] - scatter(beta)).max():.4f}"
-
-    rows = [["Printed (Tables I and II)", 0.0021, 0.0669]]
-    for gradient in ("simplified", "full"):
-        errors = (tap_error(beta, variant="paper", gradient=gradient) for beta in (2, 3))
-        rows.append([f'`variant="paper"`, {gradient} gradient', *errors])
-    rows.append(["Default", tap_error(2), tap_error(3)])
-    harness.write_table(RECURSIVE_PAGE, "taps", ["Largest error of a tap, L=2", "beta 2", "beta 3"], rows)
-
-
 def speed_tables(data: Path) -> None:
     lena = smeared(on_levels(data, "lena", 4), scatter(2) / scatter(2).sum(), 70)
     qr, _ = code(psf_models.gaussian(2), 4, 512)
@@ -220,7 +160,7 @@ def speed_tables(data: Path) -> None:
         return [name, f"{own:.2f}", f"{peer:.2f}", f"{own / peer:.2f}"]
 
     header, peer = ["512 x 512", "Seconds", "`sparse`", "Ratio"], seconds(lena, method="sparse")
-    for page, method in ((FIR_PAGE, "cma-fir"), (RECURSIVE_PAGE, "cma-recursive")):
+    for page, method in [(FIR_PAGE, "cma-fir")]:
         rows = [
             row("Lena, `levels=4`", lena, peer, method=method, levels=4),
             row("Lena, nothing set", lena, peer, method=method),
@@ -232,7 +172,7 @@ def speed_tables(data: Path) -> None:
 
 
 def main() -> None:
-    parts = {"fir": fir_tables, "codes": code_table, "recursive": recursive_tables, "speed": speed_tables}
+    parts = {"fir": fir_tables, "codes": code_table, "speed": speed_tables}
     parser = harness.parser(__doc__)
     parser.add_argument("--only", choices=parts, help="make only these tables")
     arguments = parser.parse_args()

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import signal, stats
 
 import unblur
 from unblur_cma_recursive import _filtering
-from unblur_cma_recursive._recursion import descend, recurse
+from unblur_cma_recursive._dispersion import descend
+from unblur_cma_recursive._recursion import recurse
 from unblur_cma_recursive._stability import largest_pole, stabilised
 
 
@@ -84,6 +85,56 @@ def test_the_papers_descent_reaches_its_tables(gradient, beta):
     np.testing.assert_allclose(found(result)["filter"], scatter(beta), atol=0.005)
     costs = [step.cost for step in result.history if step.cost is not None]
     assert costs[-1] < costs[0] / 100
+
+
+def code(count, module, side=96):
+    modules = np.random.default_rng(count).integers(count, size=(side // module,) * 2)
+    return np.kron(2.0 * modules - count + 1, np.ones((module, module)))
+
+
+@settings(max_examples=3)
+@given(st.integers(0, 2**16), st.sampled_from([2, 4, 8]), st.sampled_from([(), 0, 1, (0, 1)]))
+def test_a_random_stable_blur_is_undone(seed, count, axes):
+    rng, sharp = np.random.default_rng(seed), code(count, 2)
+    taps = rng.random((5, 5)) * 0.6 ** np.indices((5, 5)).sum(axis=0)
+    taps[0, 0] = 1
+    assume(largest_pole(taps) < 0.9)
+    result = restore(np.flip(smeared(sharp, taps), axes))
+    np.testing.assert_allclose(result.image, np.flip(sharp, axes), atol=1e-3)
+
+
+def test_without_the_descent_rounding_does_not_find_the_taps():
+    sharp = code(8, 1, side=128)
+    blurred = smeared(sharp, np.array([[1, 0.1, 0.4], [0.3, 0, 0.1], [0, 0.2, 0]]))
+    result = restore(blurred, psf_size=3)
+    np.testing.assert_allclose(result.image, sharp, atol=1e-4)
+    assert "descent, then rounding" in found(result)["algorithm"]
+    np.testing.assert_allclose(restore(blurred, psf_size=3, step_size=1e-12).image, blurred, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "taps", [[[1, 0.08], [0.05, 0]], [[1, 0.499], [0.5, 0]]], ids=["slight", "barely stable"]
+)
+def test_blurs_at_both_extremes_are_undone(taps):
+    sharp = portrait(4)
+    result = restore(smeared(sharp, np.array(taps)), psf_size=2)
+    np.testing.assert_allclose(result.image, sharp, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "variant"), [("photo", "refined"), ("centred", "refined"), ("sharp", "paper")]
+)
+def test_an_image_with_no_causal_blur_of_levels_comes_back_unchanged(kind, variant):
+    image = {
+        "photo": unblur.samples.load("gravel")[:96, :96] / 255,
+        "centred": signal.convolve(code(2, 8), unblur.psf_models.gaussian(0.8), "same"),
+        "sharp": code(4, 2),
+    }[kind]
+    result = restore(image, variant=variant, psf_size=3)
+    np.testing.assert_allclose(result.image, image, atol=1e-12)
+    assert result.psf.max() == 1
+    assert found(result)["algorithm"] == "none: the input is returned"
+    assert ("returned unchanged" if kind == "photo" else "no filter was applied") in result.notes[-1]
 
 
 def test_the_descent_starts_from_a_guess():

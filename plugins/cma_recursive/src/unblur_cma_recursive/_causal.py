@@ -1,7 +1,6 @@
 """Causal blurs in their four orientations."""
 
 import itertools
-from collections.abc import Iterator, Sequence
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -20,22 +19,26 @@ def turned(array: Array, orientation: Orientation) -> Array:
     return array[..., :: 1 if "down" in orientation else -1, :: 1 if "right" in orientation else -1]
 
 
+def opposite(orientation: Orientation) -> Orientation:
+    return ORIENTATIONS[-1 - ORIENTATIONS.index(orientation)]
+
+
 def as_psf(taps: Array, orientation: Orientation) -> Array:
     """The taps in their quadrant of an array whose centre is the first tap, summing to 1."""
     return turned(np.pad(taps / taps.sum(), [(side - 1, 0) for side in taps.shape]), orientation)
 
 
-def causal_parts(
-    psf: Array, support: tuple[int, ...], orientations: Sequence[Orientation]
-) -> list[tuple[Array, Orientation]]:
-    """The causal blurs that begin at or just before a PSF's peak. Those that hold most of it come first."""
-    parts = [(taps, each) for each in orientations for taps in _windows(turned(psf, each), support)]
-    return sorted(parts, key=lambda part: -np.sum(part[0] ** 2))
+def no_blur(support: tuple[int, ...]) -> Array:
+    return np.pad(np.ones((1, 1)), [(0, side - 1) for side in support])
 
 
-def _windows(psf: Array, support: tuple[int, ...]) -> Iterator[Array]:
-    padded = np.pad(psf, [(1, side) for side in support])
-    row, column = np.unravel_index(abs(padded).argmax(), padded.shape)
-    for top, left in itertools.product((row, row - 1), (column, column - 1)):
-        if padded[top, left] / (padded[row, column] or 1) > _LEAST_FIRST_TAP:
-            yield padded[top : top + support[0], left : left + support[1]].astype(float)
+def causal_part(psf: Array, support: tuple[int, ...]) -> Array:
+    """The taps that hold most of a PSF, of those that trail down and right from its peak or just before."""
+    padded = np.pad(psf.astype(float), [(1, side) for side in support])
+    row, column = np.unravel_index(padded.argmax(), padded.shape)
+    windows = (
+        padded[top : top + support[0], left : left + support[1]]
+        for top, left in itertools.product((row, row - 1), (column, column - 1))
+        if padded[top, left] > _LEAST_FIRST_TAP * padded[row, column]
+    )
+    return max(windows, key=lambda taps: np.sum(taps**2))

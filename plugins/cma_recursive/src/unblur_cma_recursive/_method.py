@@ -1,11 +1,23 @@
 """The method ``cma-recursive``."""
 
-import numpy as np
-
 import unblur
-from unblur_cma_recursive._causal import as_psf
+from unblur.progress import within
+from unblur_cma_recursive._causal import as_psf, no_blur
 from unblur_cma_recursive._options import CmaRecursiveOptions
 
+_ALGORITHMS = {
+    "refined": "Vural and Sethares's recursive descent, then rounding and least squares",
+    "paper": "Vural and Sethares's recursive descent",
+}
+_NONE, _ROUNDED = "none: the input is returned", "none: the input is rounded to its levels"
+_NO_LEVELS = (
+    "No causal filter put the image on a few grey levels, so it is returned unchanged."
+    " For a centred blur try cma-fir, and for a photo sparse."
+)
+_NOT_CAUSAL = (
+    "The image shows no blur that trails to one side, so no filter was applied."
+    " For a centred blur try cma-fir."
+)
 _DAMPED = (
     "The taps that were found made an unstable filter, and were damped until it was stable, so some blur"
     " is left. The blur may not be causal; cma-fir takes any."
@@ -15,7 +27,7 @@ _NOT_POSITIVE_REAL = (
     " converge on it."
 )
 _USE_FULL_GRADIENT = " Set gradient to full."
-_NO_HARM = " This result does not rest on that gradient."
+_NO_HARM = " The final taps do not rest on that gradient."
 
 
 class CmaRecursive(unblur.Deconvolver):
@@ -39,26 +51,36 @@ class CmaRecursive(unblur.Deconvolver):
         from unblur_cma_recursive._search import Search
         from unblur_cma_recursive._stability import is_strictly_positive_real, largest_pole
 
-        survey = Survey(observation.planes)
-        model, step_size = yield from Search(
+        survey, is_paper = Survey(observation.planes), options.variant == "paper"
+        search = Search(
             image=survey.image,
             guess=observation.psf,
             support=observation.psf_size,
             options=options,
             rng=observation.rng,
-        ).run()
-        taps, psf = model.taps / model.taps[0, 0], as_psf(model.taps, model.orientation)
-
-        image = np.empty_like(observation.planes)
-        for done in apply_filter(observation.planes, model, survey, out=image):
+        )
+        found, step_size = yield from within(search.refined(), 0, 0.5 if is_paper else 0.9)
+        model, is_useful = found, found.found_levels and found.is_one_sided(survey.image)
+        if is_paper and is_useful:
+            model, step_size = yield from within(search.as_printed(found), 0.5, 0.9)
+        taps = model.taps / model.taps[0, 0] if is_useful else no_blur(model.taps.shape)
+        psf, image = as_psf(taps, model.orientation), observation.planes.copy()
+        for done in apply_filter(observation.planes, model, survey, out=image) if is_useful else ():
             yield unblur.Step(done=0.9 + 0.1 * done, psf=psf)
-        levels, notes = survey.conclude(image, options.levels, options.round_to_levels)
-        if model.was_damped:
+
+        is_rounded = options.round_to_levels and found.found_levels
+        levels, notes = survey.conclude(
+            image, found.count if found.found_levels else options.levels, is_rounded
+        )
+        if not is_useful:
+            notes.append(_NOT_CAUSAL if found.found_levels else _NO_LEVELS)
+        elif model.was_damped:
             notes.append(_DAMPED)
         if not (is_positive_real := is_strictly_positive_real(taps)):
-            is_at_risk = step_size is not None and options.gradient == "simplified"
+            is_at_risk = is_paper and options.gradient == "simplified"
             notes.append(_NOT_POSITIVE_REAL + (_USE_FULL_GRADIENT if is_at_risk else _NO_HARM))
         details = {
+            "algorithm": _ALGORITHMS[options.variant] if is_useful else _ROUNDED if is_rounded else _NONE,
             "levels": levels.count,
             "level_values": levels.values * observation.gain,
             "dispersion_constant": levels.dispersion_constant,

@@ -10,7 +10,7 @@ from unblur_cma_recursive._causal import Orientation
 
 class CmaRecursiveOptions(unblur.Options):
     variant: Literal["refined", "paper"] = Field(
-        "refined", description="The taps of the paper's descent, or those of rounding and least squares."
+        "refined", description="The paper's descent alone, or followed by rounding and least squares."
     )
     levels: int | None = Field(
         None, ge=2, le=256, description="The number of evenly spaced grey levels in the sharp image."

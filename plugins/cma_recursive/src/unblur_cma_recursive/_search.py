@@ -1,7 +1,8 @@
-"""Finding the taps: as the paper does, or refined by rounding to the levels."""
+"""Finding the taps: the descent brings them near, and rounding to the levels makes them exact."""
 
 import copy
-from collections.abc import Generator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,31 +10,39 @@ import numpy as np
 from unblur import Step, UnblurError
 from unblur.numerics import Array
 from unblur.numerics.levels import Levels, Patches
-from unblur.progress import Work
-from unblur_cma_recursive._causal import ORIENTATIONS, causal_parts
-from unblur_cma_recursive._dispersion import by_dispersion
+from unblur.progress import Work, together, within
+from unblur_cma_recursive._causal import ORIENTATIONS, Orientation, causal_part, turned
+from unblur_cma_recursive._dispersion import descent
 from unblur_cma_recursive._model import Model, after_run_in
 from unblur_cma_recursive._options import CmaRecursiveOptions
+from unblur_cma_recursive._stability import stabilised
 
 # The paper's support, and a larger one that is tried if that leaves an error.
 _SUPPORTS = (5, 9)
 _LARGEST_SUPPORT = 15
-# The sides of the FIR filter that makes the first decisions: searched for at each, and then grown.
-_PROBE_SIZES, _GROWN_PROBE = (9, 5), 13
-_PROBE_PATCHES = 8_000
-# The probe's output may lag the sharp image by this many pixels.
-_PROBE_DELAY = 2
-# Of the causal parts of the probe's PSF, so many are scored.
-_SCORED_PARTS = 5
-_MOST_ITERATIONS = 30
-# Refinement has settled when so many iterations raise the clarity by less than this.
-_PATIENCE, _SETTLED = 2, 3e-4
+# Multiples of the step: gentle while the output is still far too large, and at the end to still the taps.
+_PAPER_SCHEDULE = (0.02, 0.2, *[1.0] * 14, 0.5, 0.25, 0.1, 0.03)
+# Rounding needs the taps only roughly, so its descent is shorter and bolder.
+_SHORT_SCHEDULE = (0.3, 2.0, 2.0, 0.5)
 # The part of a tap that is left a pixel further on. From zeros, a heavy blur leads to a delayed, wrong image.
-_SMEAR = 0.6
+_SMEAR = 0.5
+# With many levels the cost is shallow, and a short descent ends near its start. So these starts are next.
+_OTHER_SMEARS = (0.2, 0.7)
+_MOST_ITERATIONS = 40
+# Refinement has settled when so many iterations raise the clarity by less than this.
+_PATIENCE, _SETTLED = 3, 3e-4
 # A larger support must cut the rounding error to this part, or it has only fitted noise.
 _WORTH_GROWING = 0.8
-# A squared error of about one grey value in 255, as a part of the dispersion constant.
-_EXACT = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Descended:
+    """Where a descent ended."""
+
+    taps: Array
+    orientation: Orientation
+    cost: float
+    step: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,86 +55,87 @@ class Search:
     options: CmaRecursiveOptions
     rng: np.random.Generator
 
-    def run(self) -> Work[tuple[Model, float | None]]:
-        """The model, and the step size if it took a descent."""
-        is_paper = self.options.variant == "paper"
-        best = yield from self._by_rounding(reports_cost=not is_paper)
-        if best.found_levels and not is_paper:
-            return best, None
-        is_oriented = self.options.orientation is not None or self.guess is not None
-        descended, step = yield from by_dispersion(
-            self.image, self._start(best), best, self.options, is_oriented=is_oriented
-        )
-        if is_paper:
-            return descended, step
-        *_, refined = self._refine(descended)
-        return refined if refined.found_levels else descended, step
-
-    def _by_rounding(self, reports_cost: bool) -> Work[Model]:
-        supports = self._supports()
-        psf, offset, count = yield from self._probe(max(supports[-1]))
-        best = None
-        for support in supports:
-            start = max(self._candidates(psf, offset, count, support), key=lambda model: model.clarity)
-            if best is None:
-                unfiltered = Levels.find(self.image[::3, ::3], count).error(self.image)
-                yield Step(done=0.3, cost=unfiltered if reports_cost and start.found_levels else None)
-            for model in self._refine(start):
-                if best is None or best.taps.shape == support or self._pays(model, best):
-                    best = model
-                yield Step(done=0.4, cost=best.error if reports_cost and best.found_levels else None)
-            assert best is not None
-            if best.error < _EXACT * Levels(best.count).dispersion_constant:
-                break
-        assert best is not None
-        return best
-
-    def _probe(self, reach: int) -> Work[tuple[Array, float, int]]:
-        """A PSF, its offset and the number of levels, from an FIR filter, which needs no orientation."""
-        fits = []
-        for size in _PROBE_SIZES:
-            patches = self._patches(size)
-            searched = patches.search(patches.start(guess=self.guess), self.options.levels)
-            yield Step(done=0.1)
-            fits.append(self._patches(_GROWN_PROBE).refine(searched))
-            if fits[-1].is_clear:
-                break
-        fit = max(fits, key=lambda each: each.clarity)
-        psf, offset = fit.blur(self.image, 2 * (reach + _PROBE_DELAY) - 1, self._rng())
-        # The levels are symmetric, so the filter may have found the negative.
-        return psf * np.sign(psf.flat[abs(psf).argmax()]), offset, fit.count
-
-    def _candidates(self, psf: Array, offset: float, count: int, support: tuple[int, ...]) -> list[Model]:
-        """The likeliest causal parts of the probe's PSF and of the guess; no blur, if there are none."""
+    def refined(self) -> Work[tuple[Model, float]]:
+        """The model, and the step that its descent ended with."""
+        support, *larger = self._supports()
         orientations = [self.options.orientation] if self.options.orientation else ORIENTATIONS
-        parts = causal_parts(psf, support, orientations)[:_SCORED_PARTS]
-        models = [Model.of(self.image, taps, offset, way, count) for taps, way in parts]
-        if self.guess is not None:
-            taps, way = causal_parts(self.guess, support, orientations)[0]
-            models.append(Model.of_shape(self.image, taps, way, self.options.levels))
-            # Where nothing has found levels, the guess is the better evidence.
-            if not max(models, key=lambda model: model.clarity).found_levels:
-                return models[-1:]
-        return models or [Model.of_shape(self.image, _smear(support, 0), orientations[0], count)]
+        trials = [self._descend(self._first_taps(support, way, _SMEAR), way) for way in orientations]
+        ends = sorted((yield from within(together(trials), 0, 0.5)), key=lambda end: end.cost)
+        is_refined = self.options.variant == "refined"
+        best, step = (yield from self._round(ends[0], reports_cost=is_refined)), ends[0].step
+        # On a small image or unevenly used levels, the lowest cost may not be the right orientation's.
+        for end in ends[1:]:
+            if not best.is_certain and (model := (yield from self._round(end))).shortfall < best.shortfall:
+                best, step = model, end.step
+        ways = dict.fromkeys([ends[0].orientation, best.orientation])
+        for way, smear in itertools.product(ways, _OTHER_SMEARS):
+            if not best.is_certain:
+                end = yield from within(self._descend(_smear(support, smear), way), 0.5, 0.5)
+                if (model := (yield from self._round(end))).shortfall < best.shortfall:
+                    best, step = model, end.step
+        # Under a slight blur any orientation rounds rightly, and its rounding shows the true one.
+        if best.is_clear and not best.is_exact:
+            fits = (
+                best.reoriented(self.image, way).refitted(self.image, self._rng()) for way in orientations
+            )
+            best = min(best, *fits, key=lambda model: model.shortfall)
+        for shape in larger if not best.is_exact else ():
+            model = yield from self._refine(best.grown(shape))
+            best = model if model.shortfall < min(_WORTH_GROWING * best.shortfall, 1) else best
+        yield Step(done=1, cost=best.error if is_refined else None)
+        return best, step
 
-    def _refine(self, model: Model) -> Generator[Model, None, None]:
-        """The best so far, after each iteration of rounding and least squares."""
-        best, clarities = None, [model.clarity]
+    def as_printed(self, found: Model) -> Work[tuple[Model, float]]:
+        """The paper's descent. It is given the orientation and the level units, which here were `found`."""
+        seen = (self.image - found.offset) / found.taps[0, 0] / Levels(found.count).dispersion_constant ** 0.5
+        start = self._first_taps(found.taps.shape, found.orientation, 0)
+        states = self._descent(turned(seen, found.orientation), start, _PAPER_SCHEDULE, fits_gain=False)
+        for number, state in enumerate(states):
+            taps, cost, step = state
+            yield Step(done=number / len(_PAPER_SCHEDULE), cost=cost)
+        return Model.of_shape(self.image, taps, found.orientation, found.count), step
+
+    def _descent(
+        self, image: Array, start: Array, schedule: Sequence[float], *, fits_gain: bool
+    ) -> Iterator[tuple[Array, float, float]]:
+        # The paper's options are for the paper's descent, not for the search that finds its level units.
+        options = CmaRecursiveOptions() if fits_gain and self.options.variant == "paper" else self.options
+        is_full = options.gradient == "full"
+        return descent(image, start, options.step_size, schedule, is_full=is_full, fits_gain=fits_gain)
+
+    def _descend(self, start: Array, orientation: Orientation) -> Work[Descended]:
+        states = self._descent(turned(self.image, orientation), start, _SHORT_SCHEDULE, fits_gain=True)
+        for number, state in enumerate(states):
+            taps, cost, step = state
+            yield Step(done=number / len(_SHORT_SCHEDULE))
+        return Descended(taps=taps, orientation=orientation, cost=cost, step=step)
+
+    def _round(self, end: Descended, *, reports_cost: bool = False) -> Work[Model]:
+        model = Model.of_shape(self.image, end.taps, end.orientation, self.options.levels)
+        yield Step(done=0.5, cost=model.error if reports_cost else None)
+        return (yield from self._refine(model, reports_cost=reports_cost))
+
+    def _refine(self, model: Model, *, reports_cost: bool = False) -> Work[Model]:
+        """The best of some iterations of rounding and least squares."""
+        best, clarities = None, []
         for _ in range(_MOST_ITERATIONS):
             model = model.refitted(self.image, self._rng())
             best = model if best is None or model.clarity > best.clarity else best
-            yield best
+            yield Step(done=0.5, cost=best.error if reports_cost else None)
             clarities.append(best.clarity)
             if len(clarities) > _PATIENCE and clarities[-1] < clarities[-1 - _PATIENCE] + _SETTLED:
-                return
+                break
+        return best or model
 
-    def _start(self, found: Model) -> Array:
-        """The descent's first taps: the guess, the paper's zeros, or a plain smear."""
-        support = found.taps.shape
+    def _first_taps(self, support: tuple[int, ...], orientation: Orientation, smear: float) -> Array:
+        """The causal part of the guess, or else a plain smear, which at 0 is the paper's zeros."""
         if self.guess is not None:
-            taps, _ = causal_parts(self.guess, support, [found.orientation])[0]
-            return taps / taps[0, 0]
-        return _smear(support, 0 if self.options.variant == "paper" else _SMEAR)
+            return stabilised(causal_part(turned(self.guess, orientation), support))
+        return _smear(support, smear)
+
+    def _rng(self) -> np.random.Generator:
+        """Each sample starts from the same state, so an option changes no later sample."""
+        return copy.deepcopy(self.rng)
 
     def _supports(self) -> list[tuple[int, ...]]:
         """The shapes that the taps take, in order."""
@@ -139,18 +149,6 @@ class Search:
                 f" Keep psf_size at {largest} or less."
             )
         return [self.support]
-
-    def _patches(self, size: int) -> Patches:
-        size = min(size, Patches.largest_side(self.image.shape))
-        return Patches(self.image, (size, size), _PROBE_PATCHES, self._rng())
-
-    def _rng(self) -> np.random.Generator:
-        """Each sample starts from the same state, so an option changes no later sample."""
-        return copy.deepcopy(self.rng)
-
-    @staticmethod
-    def _pays(larger: Model, best: Model) -> bool:
-        return larger.found_levels and 1 - larger.clarity < _WORTH_GROWING * (1 - best.clarity)
 
 
 def _smear(support: tuple[int, ...], decay: float) -> Array:

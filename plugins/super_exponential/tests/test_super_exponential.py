@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -133,8 +133,11 @@ def test_the_standard_images_reach_a_mean_similarity_of_088(data_folder):
     assert np.mean([similarity(find(blur(image, gaussian(7))), gaussian(7)) for image in images]) > 0.88
 
 
-def test_a_shaken_photo_gets_a_note(shaken):
-    assert "cannot be trusted" in run(shaken.blurred).notes[0]
+def test_a_shaken_photo_comes_back_unchanged_with_a_note(shaken):
+    result = run(shaken.blurred)
+    assert "cannot be trusted" in result.notes[0]
+    assert result.details[METHOD]["algorithm"] == "none: the input is returned"
+    np.testing.assert_allclose(result.image, shaken.blurred, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["camera", "astronaut"])
@@ -146,12 +149,36 @@ def test_a_photo_gets_a_note_under_a_shake_and_none_under_a_gaussian(name):
         assert not run(blur(sharp, gaussian(variance))).notes
 
 
-def test_a_shaken_texture_gets_a_note(scenes):
-    assert "cannot be trusted" in run(blur(scenes["gravel"], unblur.psf_models.shake(13, 3))).notes[0]
+def test_the_iteration_finds_a_shake_on_a_texture(scenes):
+    true = unblur.psf_models.shake(13, 3)
+    blurred = blur(scenes["gravel"], true)
+    result = run(blurred)
+    assert "iteration, in turn with whitening" in result.details[METHOD]["algorithm"]
+    assert similarity(result.psf, true) > 0.85 > similarity(result.psf, np.flip(true))
+    assert unblur.metrics.isnr(result.image, blurred, scenes["gravel"][6:-6, 6:-6]) > 1
+    assert not result.notes
+
+
+@settings(max_examples=4)
+@given(
+    st.builds(unblur.psf_models.disc, st.floats(2, 9))
+    | st.builds(unblur.psf_models.motion, st.floats(5, 25), st.floats(0, 180))
+)
+def test_any_disc_or_straight_motion_is_found_on_a_texture_with_nothing_set(scenes, true):
+    assert similarity(find(blur(scenes["gravel"], true), psf_size=None), true) > 0.95
+
+
+def test_a_soft_edged_disc_keeps_its_soft_edge(scenes):
+    hard = unblur.psf_models.disc(5)
+    true = signal.convolve(hard, unblur.psf_models.gaussian(1.3))
+    assert similarity(find(blur(scenes["gravel"], true)), true) > 0.99 > similarity(hard, true)
 
 
 def test_a_sharp_textures_own_correlation_is_not_taken_for_a_wide_blur(scenes):
-    assert find(scenes["gravel"]).max() > 0.3
+    result = run(scenes["gravel"])
+    assert result.psf.max() > 0.3
+    np.testing.assert_allclose(result.image, scenes["gravel"], atol=1e-12)
+    assert "returned unchanged" in result.notes[0]
 
 
 def test_white_noise_comes_back_unchanged_with_a_note():

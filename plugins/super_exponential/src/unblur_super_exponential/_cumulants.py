@@ -45,10 +45,11 @@ class Cumulants:
             factors /= (local * typical) ** (self.order / 4)
         return blocks, factors
 
-    def contrast(self, restored: Array) -> Array:
-        """Each block's skew or kurtosis: what the iteration drives away from zero."""
+    def strength(self, restored: Array) -> Array:
+        """Each block's skew or kurtosis, signed so that their mean is positive: what the iteration raises."""
         blocks, factors = self._blocks(restored)
-        return np.asarray((blocks * factors).mean(axis=(1, 3)).ravel())
+        values = (blocks * factors).mean(axis=(1, 3)).ravel()
+        return np.asarray(values * np.sign(values.mean()))
 
     def with_blurred(self, restored: Array, spectrum: Array, grid: tuple[int, ...]) -> Array:
         """The cross-cumulant of eq. 15 with the image whose transform on `grid` is `spectrum`.

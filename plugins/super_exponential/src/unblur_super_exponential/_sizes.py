@@ -4,6 +4,8 @@ import math
 
 import unblur
 from unblur.numerics import Array, fourier
+from unblur_super_exponential._ripples import Ripples
+from unblur_super_exponential._shapes import best_shape
 from unblur_super_exponential._spectrum import fit_spectrum, noise_level, power_spectrum
 
 # More pixels than this squared add time but little accuracy.
@@ -18,6 +20,8 @@ FEWEST_BLOCKS = 6
 # A guessed PSF holds this many standard deviations on each side, with room for a blur that is not smooth.
 GUESSED_SIGMAS = 3.5
 SMALLEST_GUESS = 15
+# Pixels to spare around a disc or a motion, and the side for a blur whose size the spectrum does not tell.
+SHAPE_ROOM, IRREGULAR_GUESS = 4, 23
 
 
 def _largest_psf(image_shape: tuple[int, ...]) -> int:
@@ -25,10 +29,16 @@ def _largest_psf(image_shape: tuple[int, ...]) -> int:
 
 
 def guess_psf_size(image: Array) -> tuple[int, ...]:
-    """A window for the Gaussian that best explains the image's spectrum."""
+    """A window for the disc, the motion or the Gaussian that best explains the image's spectrum."""
     power = power_spectrum(image, min(2 * SPECTRUM_SIDE, min(image.shape) // 2))
-    sigma = math.sqrt(fit_spectrum(power, noise_level(image, power)).widest_variance)
-    side = max(2 * math.ceil(GUESSED_SIGMAS * sigma) + 1, SMALLEST_GUESS)
+    noise = noise_level(image, power)
+    shape = best_shape(Ripples(power, noise), len(power) // SPECTRUM_SIDES_A_PSF)
+    model = fit_spectrum(power, noise)
+    side = max(2 * math.ceil(GUESSED_SIGMAS * math.sqrt(model.widest_variance)) + 1, SMALLEST_GUESS)
+    if shape is not None:
+        side = max(side, len(shape.taps) + SHAPE_ROOM)
+    elif not model.is_gaussian:
+        side = max(side, IRREGULAR_GUESS)
     return (min(side, (_largest_psf(image.shape) - 1) | 1),) * 2
 
 

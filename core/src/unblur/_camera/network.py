@@ -6,6 +6,7 @@ Features are ``(Y, X, channels)``, so that each convolution is a product of matr
 import functools
 from collections.abc import Generator, Mapping, Sequence
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def refine(
 ) -> Generator[None, None, Array]:
     """Yields `STEPS_A_STAGE` times in each stage, and returns the scene. Beyond `shape` it stays as it is."""
     memory: Array | float = 0
-    scene, part = scene.copy(), (..., *(slice(side + -side % GRID_MULTIPLE) for side in shape))
+    part: Any = (..., *(slice(side + -side % GRID_MULTIPLE) for side in shape))
+    scene = scene.copy()
     for weights in stages:
         stage = Stage(scene, evidence, part)
         yield

@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 
 import unblur
 from benchmarks import harness
-from benchmarks.cma import Restorer, blind, isnr, on_levels, scatter, smeared, untouched
+from benchmarks.few_levels import Restorer, blind, isnr, on_levels, scatter, smeared, untouched
 from unblur.numerics import Array
 
 PAGE, METHOD = "methods/cma-recursive.md", "cma-recursive"

@@ -8,6 +8,8 @@ import unblur
 from unblur import psf_models
 from unblur.numerics.psf import with_shape
 from unblur_cma_fir._dispersion import _update
+from unblur_cma_fir._inverse import origin
+from unblur_cma_fir._psf_descent import Surface, dispersion
 
 INNER = np.s_[10:-10, 10:-10]
 MIXED_PHASE = np.outer([0.3, 1, 0.5], [0.3, 1, 0.5]) / 1.8**2
@@ -60,6 +62,7 @@ def test_levels_and_psf_of_the_papers_blur_are_found(count):
     assert result.details["cma-fir"]["levels"] == count
     np.testing.assert_allclose(with_shape(result.psf, (9, 9)), SCATTER, atol=1e-3)
     assert result.notes == []
+    assert result.algorithm.endswith("then rounding and least squares")
 
 
 def test_the_papers_descent_lowers_the_dispersion_to_its_printed_gain():
@@ -70,6 +73,7 @@ def test_the_papers_descent_lowers_the_dispersion_to_its_printed_gain():
     assert costs[-1] < costs[0] / 5
     assert gain_db(result.image, blurred, sharp) > 18
     assert result.details["cma-fir"]["filter_size"] == 5
+    assert result.algorithm == "Vural and Sethares's descent on the dispersion"
 
 
 def test_a_step_that_is_far_too_large_backs_off():
@@ -92,11 +96,14 @@ def test_a_mixed_phase_blur_is_inverted_to_the_exact_levels():
 @pytest.mark.parametrize(
     ("psf", "module"),
     [
-        (psf_models.gaussian(1.5), 3),
+        (psf_models.gaussian(1), 1),
         (psf_models.gaussian(2), 4),
         (psf_models.disc(3), 3),
         (np.full((3, 3), 1 / 9), 1),
         (psf_models.motion(9), 4),
+        # The line and the side of a module can trade places, at a lower dispersion than the truth's.
+        (psf_models.motion(14.3, 71), 5),
+        (psf_models.shake(13, 4), 3),
     ],
 )
 def test_a_cropped_code_has_ten_times_fewer_wrong_pixels(psf, module):
@@ -106,6 +113,35 @@ def test_a_cropped_code_has_ten_times_fewer_wrong_pixels(psf, module):
     np.testing.assert_allclose(result.details["cma-fir"]["level_values"], [30, 220], atol=3)
     costs = [step.cost for step in result.history if step.cost is not None]
     assert costs[-1] < costs[0]
+    assert "descent on the dispersion" in result.algorithm
+
+
+@given(st.floats(0.05, 0.95), st.floats(-5, 5), st.floats(0.1, 10))
+def test_the_dispersion_is_the_least_of_the_papers_cost_over_gain_and_offset(share, offset, gain):
+    uniform = np.linspace(0, 1, 1001)
+    assert dispersion(offset + gain * (uniform < share))[0] == pytest.approx(0, abs=1e-9)
+    values = offset + gain * uniform ** (2 * share)
+    assert dispersion(values)[0] == pytest.approx(stats.kurtosis(values) + 2 - stats.skew(values) ** 2)
+
+
+def test_the_gradient_by_the_psf_is_that_of_the_cost():
+    surface, psf = Surface(code(MIXED_PHASE, 3, side=64)[0].astype(float)), psf_models.gaussian(0.8)
+    change = 2e-4 * np.random.default_rng(0).normal(size=psf.shape)
+    rise = surface.cost(psf + change, 0.01) - surface.cost(psf - change, 0.01)
+    assert np.sum(surface.cost_and_gradient(psf, 0.01)[1] * change) == pytest.approx(rise / 2, rel=0.02)
+
+
+def test_the_descent_alone_finds_a_shake():
+    psf = psf_models.shake(11, 2)
+    found = Surface(code(psf, 4)[0].astype(float)).descend(psf_models.gaussian(2), (3e-2, 1e-2, 3e-3)).psf
+    assert signal.correlate(found, psf).max() > 0.9 * np.linalg.norm(found) * np.linalg.norm(psf)
+
+
+def test_a_causal_psf_is_placed_by_its_corner_and_a_shake_by_its_centre_of_mass():
+    assert not origin(SCATTER).any()
+    assert not origin(SCATTER[::-1]).any()
+    path = np.diag([0, 0, 3.0, 1, 1, 1, 1, 1, 1, 0, 0])
+    assert not np.any(origin(np.roll(path, (1, 1), (0, 1))))
 
 
 def test_a_bar_code_is_restored():
@@ -124,7 +160,7 @@ def test_rounding_gives_each_colour_its_own_two_values():
     assert np.mean(abs(rounded - coloured(sharp)) > 2) < 0.005
 
 
-def test_a_guess_finds_a_blur_that_is_none_of_the_common_ones():
+def test_a_rough_guess_is_refined():
     psf = psf_models.shake(11, 1)
     blurred, sharp = code(psf, 3)
     rough = signal.convolve(psf, psf_models.gaussian(0.45), "same")
@@ -142,13 +178,26 @@ def test_a_given_size_and_spike_are_kept_and_shift_nothing():
 
 def test_a_sharp_code_is_left_alone():
     _, sharp = code(np.ones((1, 1)), 3)
-    np.testing.assert_allclose(restore(sharp).image, sharp, atol=0.1)
+    result = restore(sharp)
+    np.testing.assert_array_equal(result.image, sharp)
+    assert "is sharp" in result.notes[0]
 
 
-def test_an_image_that_breaks_the_assumption_gets_a_note():
-    notes = " ".join(restore(np.random.default_rng(0).laplace(size=(48, 48))).notes)
-    assert "kurtosis" in notes
-    assert "cannot be trusted" in notes
+@pytest.mark.parametrize("variant", ["refined", "paper"])
+def test_an_image_that_breaks_the_assumption_is_returned_with_a_note(variant):
+    image = np.random.default_rng(0).laplace(size=(48, 48))
+    result = restore(image, variant=variant)
+    np.testing.assert_array_equal(result.image, image)
+    assert "kurtosis" in " ".join(result.notes)
+    assert "cannot be trusted" in " ".join(result.notes)
+    assert result.algorithm == "none: the input is returned"
+
+
+def test_a_photo_is_returned_with_a_note():
+    photo = signal.convolve(unblur.samples.load("astronaut")[60:140, 180:260, 1], psf_models.disc(2), "valid")
+    result = restore(photo)
+    np.testing.assert_array_equal(result.image, photo)
+    assert "few grey levels" in result.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -5,28 +5,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from unblur.numerics import Array
 from unblur.numerics.levels import Patches
-from unblur_cma_fir._pattern import Blur, Pattern
 
 # A pixel beyond the border is predicted from this many lines, and as far to either side.
 _PREDICTOR_REACH = 4
 _PREDICTOR_PATCHES = 8_000
 # As if the image had noise 60 dB down, which keeps the prediction of a noise-free one stable.
 _PREDICTOR_NOISE = 1e-6
-# The pattern at a border is solved for in a strip this deep, which is more than the largest PSF.
-_STRIP_DEPTH = 32
-_STRIP_ITERATIONS = 40
-
-
-def by_pattern(image: Array, margin: int, blur: Blur) -> Array:
-    """The image of a two-level pattern, continued by the blur of the pattern that explains each border."""
-    extended = np.pad(image, margin)
-    for turns in range(4):
-        strip = np.rot90(image, turns)[:_STRIP_DEPTH]
-        pattern = Pattern(strip, Blur(np.rot90(blur.psf, turns), blur.offset))
-        pattern.solve(_STRIP_ITERATIONS)
-        above = np.roll(pattern.canvas, (margin, margin), (0, 1))
-        np.rot90(extended, turns)[:margin] = above[:margin, : strip.shape[1] + 2 * margin]
-    return extended
 
 
 def by_prediction(image: Array, margins: tuple[int, ...], typical: Array, rng: np.random.Generator) -> Array:

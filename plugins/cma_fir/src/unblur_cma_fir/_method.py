@@ -1,7 +1,5 @@
 """The method ``cma-fir``."""
 
-import numpy as np
-
 import unblur
 from unblur_cma_fir._options import CmaFirOptions
 
@@ -11,8 +9,8 @@ class CmaFir(unblur.Deconvolver):
 
     name = "cma-fir"
     summary = "An FIR inverse filter that drives the image towards a few grey levels"
-    suits = "QR and bar codes, masks and test patterns: a few grey levels that are about equally common"
-    does_not_suit = "Photos, sparse text, and images with noise above about 3 % of their contrast"
+    suits = "QR and bar codes, also in photos, masks and test patterns: a few equally common grey levels"
+    does_not_suit = "Photos of anything but a code, sparse text, and noise above about 3 % of the contrast"
     reference = (
         "C. Vural and W. A. Sethares, Blind image deconvolution via dispersion minimization,"
         " Digital Signal Processing, 2006"
@@ -21,33 +19,21 @@ class CmaFir(unblur.Deconvolver):
     takes = unblur.Takes(psf="guess", min_side=16)
     Options = CmaFirOptions
 
+    def suitability(self, observation: unblur.Observation) -> float:
+        # A caller with a PSF wants it used, and a file with optics is a microscope's.
+        if observation.psf is not None or observation.optics:
+            return 0.0
+        from unblur_cma_fir._recognition import is_a_code
+
+        # Above the usual choice for a photo.
+        return 0.7 if is_a_code(observation.grey) else 0.0
+
     def estimate(self, observation: unblur.Observation, options: CmaFirOptions) -> unblur.Steps:
-        from unblur.numerics.levels import Survey
-        from unblur_cma_fir._filtering import apply_filter
-        from unblur_cma_fir._search import Search
+        from unblur_cma_fir._routes import Routes
 
-        survey = Survey(observation.planes)
-        search = Search(image=survey.image, guess=observation.psf, options=options, rng=observation.rng)
-        found = yield from search.by_dispersion() if options.variant == "paper" else search.by_rounding()
-        psf = found.inverse.psf_of_shape(observation.psf_size)
-
-        image = np.empty_like(observation.planes)
-        for done in apply_filter(observation.planes, found.inverse, survey, observation.rng, out=image):
-            yield unblur.Step(done=0.9 + 0.1 * done, psf=psf)
-        blur = found.inverse.two_levels
-        levels, notes = survey.conclude(
-            image, blur.levels if blur else options.levels, options.round_to_levels
-        )
-        details = {
-            "levels": levels.count,
-            "level_values": levels.values * observation.gain,
-            "dispersion_constant": levels.dispersion_constant,
-            "filter": found.inverse.taps,
-            "filter_size": found.size,
-            "spike": found.spike,
-            "step_size": found.step_size,
-        }
-        return unblur.Estimate(image=image, psf=psf, details=details, notes=[*notes, *found.notes])
+        routes = Routes(observation, options)
+        outcome = yield from routes.as_printed() if options.variant == "paper" else routes.refined()
+        return outcome.estimate(observation)
 
     def example(self) -> unblur.Example:
         from unblur_cma_fir._example import example

@@ -12,7 +12,8 @@ LARGEST_FILTER = 31
 
 class CmaFirOptions(unblur.Options):
     variant: Literal["refined", "paper"] = Field(
-        "refined", description="The paper's descent alone, or followed by rounding and least squares."
+        "refined",
+        description="The paper's descent alone, or with its refinements for few levels and for photos.",
     )
     levels: int | None = Field(
         None, ge=2, le=256, description="The number of evenly spaced grey levels in the sharp image."

@@ -2,7 +2,7 @@
 
 Where a blur wipes out whole frequencies, no filter's output rounds to the right pattern, and a filter that
 is fitted to its own rounding drifts. The pattern is still fixed by ``image = psf * pattern + offset`` with
-``-1 <= pattern <= 1``. Solving that gives the filter a true target.
+``-1 <= pattern <= 1``. Solving that restores what the filter cannot.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from unblur.numerics.levels import Levels
 MARGIN = 32
 # ADMM's penalty parameter, relative to the PSF's power. Ten times more is too slow to find a Gaussian blur.
 _RHO = 3e-4
+# The weights of roughness and of dispersion, and what they add to that parameter, over the noise's variance.
+_ROUGHNESS, _CONCAVITY, _RHO_BY_NOISE = 0.6, 3.5, 12.0
 # Over-relaxation of the solver (Boyd et al. 2011, section 3.4.3).
 _RELAXATION = 1.6
 # Shortens the PSF's moves at frequencies where the pattern has less than this part of its mean power.
@@ -26,9 +28,6 @@ _DAMPING = 1e-3
 _RIDGE = 1e-10
 # Neighbours in white noise, or in rounding to 8 bits, are correlated less than this.
 _WHITE = 0.5
-_NOISE_SHARES, _TRIAL_SIZE = np.geomspace(0.2, 1.4, 7), 9
-# Overstating the noise this much costs 1 % of squared error, and leaves fewer pixels on the wrong side.
-_CAUTION = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +46,23 @@ class Blur:
 class Pattern:
     """The pattern between -1 and 1 that best explains an image, by ADMM on a periodic canvas."""
 
-    def __init__(self, image: Array, blur: Blur) -> None:
-        self.image, self.blur = image.astype(np.float32), blur
+    def __init__(self, image: Array, blur: Blur, noise: float) -> None:
+        self.image, self.blur, self.noise = image.astype(np.float32), blur, noise
         self._shape = fourier.fast_shape([side + MARGIN for side in image.shape])
         self.canvas = pad_smoothly(self.image, self._shape)
         """The image, and after it the blurred pattern where the image has ended."""
         self.values = np.zeros_like(self.canvas)
         self._dual = np.zeros_like(self.canvas)
 
-    def solve(self, iterations: int) -> None:
+    def solve(self, iterations: int, is_exact: bool = True) -> None:
+        """Unless the model `is_exact`, greys are not pushed to the levels, which would speckle them."""
         shape, offset = self._shape, np.float32(self.blur.offset)
         transfer = fourier.transfer_function(self.blur.psf.astype(np.float32), shape)
-        rho = np.float32(_RHO * self.blur.psf.sum() ** 2)
-        power = abs(transfer) ** 2 + rho
+        rho = np.float32(_RHO * self.blur.psf.sum() ** 2 + _RHO_BY_NOISE * self.noise**2)
+        roughness = np.float32(_ROUGHNESS * self.noise**2) * fourier.gradient_power(shape)
+        power = abs(transfer) ** 2 + roughness + rho
+        # The proximal step of the dispersion, which is concave between the levels.
+        push = np.float32(1 / (1 - is_exact * _CONCAVITY * self.noise**2 / rho))
         of_image, of_pattern = transfer.conj() / power, rho / power
         for _ in range(iterations):
             spectrum = of_image * fourier.forward(self.canvas - offset, shape)
@@ -67,8 +70,13 @@ class Pattern:
             self.canvas = fourier.inverse(spectrum * transfer, shape) + offset
             crop(self.canvas, self.image.shape)[...] = self.image
             free = _RELAXATION * fourier.inverse(spectrum, shape) + (1 - _RELAXATION) * self.values
-            self.values = np.clip(free + self._dual, -1, 1)
+            self.values = np.clip(push * (free + self._dual), -1, 1)
             self._dual += free - self.values
+
+    def correction(self) -> Array:
+        """What the blur has taken from the image. Adding it keeps what the model does not explain."""
+        sharp = self.blur.offset + self.blur.psf.sum() * crop(self.values, self.image.shape)
+        return np.asarray(sharp + self.residual(self.values) - self.image)
 
     def residual(self, decided: Array) -> Array:
         """What `decided` leaves unexplained in the image."""
@@ -88,6 +96,11 @@ class Pattern:
         """The root mean square of what the rounded pattern leaves unexplained, away from the border."""
         return float(interior(self.residual(np.sign(self.values))).std())
 
+    def edge_share(self) -> float:
+        """How often the rounded pattern changes from a pixel to the next."""
+        is_light = interior(crop(self.values, self.image.shape)) > 0
+        return float(np.mean([np.diff(is_light, axis=axis).mean() for axis in (0, 1)]))
+
     def leaves_only_noise(self) -> bool:
         """Whether what is unexplained is white. A wrong pixel leaves a smooth trace of the PSF."""
         left = interior(self.residual(np.sign(self.values)))
@@ -95,20 +108,14 @@ class Pattern:
         beside = np.mean(left[1:] * left[:-1]), np.mean(left[:, 1:] * left[:, :-1])
         return bool(max(map(abs, beside)) <= _WHITE * left.var())
 
-    def noise(self) -> float:
-        """The noise to design a filter for. Wrong pixels raise the misfit, so lower values are tried too."""
-        trials = self.misfit() * _NOISE_SHARES
-        return _CAUTION * float(min(trials, key=lambda noise: self.inverse_filter(_TRIAL_SIZE, noise)[1]))
-
-    def inverse_filter(self, size: int, noise: float) -> tuple[Array, float]:
-        """The optimum filter (equation 12, with the pattern's own spectrum), and its mean squared error."""
+    def inverse_filter(self, size: int) -> Array:
+        """The optimum filter: equation 12, with the pattern's own spectrum. It keeps grey values."""
         decided = np.sign(crop(self.values, self.image.shape)).astype(float)
         spectrum = fourier.forward(decided - decided.mean(), self._shape)
         power = abs(spectrum) ** 2 / decided.size
         transfer = fourier.transfer_function(self.blur.psf, self._shape)
-        own, cross = abs(transfer) ** 2 * power + noise**2, transfer.conj() * power
-        taps = _solve_spectra(own, cross, self._shape, size)
-        return taps, float(interior(fourier.convolve(self.image, taps) - decided).var())
+        own, cross = abs(transfer) ** 2 * power + self.noise**2, transfer.conj() * power
+        return np.asarray(self.blur.psf.sum() * _solve_spectra(own, cross, self._shape, size))
 
 
 def interior(image: Array) -> Array:

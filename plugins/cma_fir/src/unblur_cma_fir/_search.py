@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unblur import Step, UnblurError
-from unblur.numerics import Array
+from unblur.numerics import Array, fourier
 from unblur.numerics.levels import Fit, Levels, Patches
 from unblur.progress import Work
 from unblur_cma_fir._dispersion import Descent
@@ -19,8 +19,6 @@ from unblur_cma_fir._pattern_search import search_pattern
 _PAPER_SIZE = 5
 # Each has about twice the taps of the one before; the cost of a fit goes as their square.
 _SIZES = (9, 13, 19, 27)
-# A filter for a known pattern is cheap to fit, so it may grow further.
-_PATTERN_SIZES = (9, 13, 19, LARGEST_FILTER)
 # Enough that the sample costs a fit of 27 x 27 taps a fifth of a decibel.
 _FIT_PATCHES = 16_000
 _SEARCH_PATCHES = 8_000
@@ -33,18 +31,17 @@ _TRIAL_SWEEPS, _BRIEF_SWEEPS, _TRIAL_UPDATES = 8, 2, 2**15
 # Smaller differences of dispersion between spikes say nothing about the result, so the centre is kept.
 _CLEARLY_LOWER = 0.95
 # A larger filter must cut the rounding error to this part, or it has only fitted noise.
-_WORTH_GROWING, _WORTH_GROWING_FOR_PATTERN = 0.9, 0.97
+_WORTH_GROWING = 0.9
 # A squared error of under half a grey value in 255, as a part of the dispersion constant.
 _EXACT = 1e-5
 # Under this error, rounding a filter's output to two levels makes no mistakes.
 _SAFE_TO_ROUND = 0.03
-_PATTERN_TRIALS = 3
+# Levels are equally common if the rarest has this part of its share.
+_EVEN = 0.85
+_PATTERN_TRIALS = 6
 # The part of the image's spread that a pattern may leave unexplained. Edges that fall between pixels leave
 # about 0.05, and three levels 0.09. The bar is higher against a clear fit, and lower if told of two levels.
 _MISFIT_OVER_CLEAR, _MISFIT, _MISFIT_IF_TOLD = 0.04, 0.065, 0.12
-# A few wrong pixels in a hundred leave this much of the image's spread unexplained.
-_DOUBTFUL_MISFIT = 0.03
-_DOUBT = "Two grey levels do not fully explain the image, so the PSF and parts of the pattern may be wrong."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,11 +52,13 @@ class Found:
     size: int
     spike: tuple[int, int]
     step_size: float
-    notes: tuple[str, ...] = ()
+    fit: Fit
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class Trial:
+    """A filter after a brief descent from one spike, and rounding."""
+
     fit: Fit
     spike: tuple[int, int]
     step_size: float
@@ -74,7 +73,7 @@ class Search:
     options: CmaFirOptions
     rng: np.random.Generator
 
-    def by_dispersion(self, done: float = 0.0) -> Work[Found]:
+    def by_dispersion(self) -> Work[Found]:
         """Try each spike briefly, then descend on the dispersion from the best."""
         size = self._sizes((_PAPER_SIZE,))[-1]
         # Equation 19 runs over every pixel, so the paper sees zeros beyond the border.
@@ -85,42 +84,43 @@ class Search:
         for spike in self._spikes(size):
             *_, (_, cost, _) = descent.run(patches.start(spike, self.guess), _TRIAL_SWEEPS, _TRIAL_UPDATES)
             costs[spike] = cost * (_CLEARLY_LOWER if spike == (0, 0) else 1)
-            yield Step(done=done)
+            yield Step(done=0)
         spike = min(costs, key=costs.__getitem__)
         for sweep, state in enumerate(descent.run(patches.start(spike, self.guess), _SWEEPS)):
             taps, cost, step = state
-            yield Step(done=done + (0.9 - done) * min(sweep / _SWEEPS, 1), cost=cost)
+            yield Step(done=min(sweep / _SWEEPS, 1), cost=cost)
         fit = Fit.of(taps, patches.rows @ taps.ravel(), self.options.levels)
-        return self._found(_Trial(fit, spike, step), fit)
+        return self._found(Trial(fit, spike, step), fit)
 
-    def by_rounding(self) -> Work[Found]:
-        """Descend briefly from a spike, refine by rounding, and enlarge the filter while that pays."""
+    def first_trial(self) -> Trial:
+        first = self._sizes(_SIZES)[0]
+        return self._trial(first, self._spikes(min(first, _PAPER_SIZE))[0])
+
+    def pattern_filter_size(self) -> int:
+        return self._sizes((LARGEST_FILTER,))[-1]
+
+    def by_rounding(self, best: Trial) -> Work[Found | None]:
+        """Try other spikes than the `best` so far, and enlarge the filter while that pays."""
         first, *larger = self._sizes(_SIZES)
         spikes = self._spikes(min(first, _PAPER_SIZE))
-        best = self._trial(first, spikes[0])
-        yield Step(done=0.1)
-        is_safe = best.fit.count == 2 and best.fit.error < _SAFE_TO_ROUND
-        may_be_pattern = self.options.levels in (None, 2) and not self.options.spike
-        if may_be_pattern and not is_safe and (pattern := (yield from self._pattern(best.fit))):
-            return (yield from self._invert(pattern, best))
-        yield Step(done=0.4, cost=Levels.find(self.image[::3, ::3], best.fit.count).error(self.image))
+        yield Step(done=0, cost=Levels.find(self.image[::3, ::3], best.fit.count).error(self.image))
         # A small filter is less easily led astray by noise, but then its delay matters.
         for spike in () if best.fit.is_clear or self.options.spike else spikes:
             trial = self._trial(min(first, _PAPER_SIZE), spike)
             best = max(best, trial, key=lambda each: each.fit.clarity)
-            yield Step(done=0.4)
+            yield Step(done=0.1)
         fit = best.fit
-        yield Step(done=0.5, cost=fit.error)
+        yield Step(done=0.2, cost=fit.error)
         if not fit.found_levels:
-            return (yield from self.by_dispersion(done=0.5))
+            return None
         fit = yield from self._grow(fit, [size for size in (first, *larger) if size >= len(fit.taps)])
         return self._found(best, fit)
 
-    def _trial(self, size: int, spike: tuple[int, int]) -> _Trial:
+    def _trial(self, size: int, spike: tuple[int, int]) -> Trial:
         patches = self._patches(size, _SEARCH_PATCHES)
         descent = Descent(patches, self.options.step_size)
         *_, (taps, _, step) = descent.run(patches.start(spike, self.guess), _BRIEF_SWEEPS, _TRIAL_UPDATES)
-        return _Trial(patches.search(taps, self.options.levels), spike, step)
+        return Trial(patches.search(taps, self.options.levels), spike, step)
 
     def _grow(self, fit: Fit, sizes: list[int]) -> Work[Fit]:
         is_asked = self.options.filter_size is not None
@@ -132,42 +132,33 @@ class Search:
             if not (pays or is_asked or size == len(fit.taps)):
                 break
             fit = grown
-            yield Step(done=0.5 + 0.4 * stage / len(sizes), cost=fit.error)
+            yield Step(done=0.2 + 0.8 * stage / len(sizes), cost=fit.error)
         return fit
 
-    def _pattern(self, fit: Fit) -> Work[Pattern | None]:
-        """A two-level pattern that explains the image, from the guess, the `fit` or a common blur."""
+    def pattern(self, fit: Fit) -> Work[Pattern | None]:
+        """A two-level pattern that explains the image, unless the `fit` has found the levels."""
+        if fit.count == 2 and fit.error < _SAFE_TO_ROUND:
+            return None
+        if fit.is_clear and fit.count > 2 and self._uses_levels_evenly(fit):
+            return None
         own = [Inverse.of_fit(fit, self.image, self.guess, self._rng()).psf] if fit.count == 2 else []
-        # A clear fit of more levels is nearly always right, but a box blur of two levels also has a few.
+        # A clear fit of more levels is nearly always right.
         trials = 1 if fit.is_clear and fit.count > 2 else _PATTERN_TRIALS
         tolerated = (
             _MISFIT_OVER_CLEAR if fit.is_clear else _MISFIT_IF_TOLD if self.options.levels else _MISFIT
         )
         return (yield from search_pattern(self.image, self.guess, own, trials, tolerated))
 
-    def _invert(self, pattern: Pattern, first: _Trial) -> Work[Found]:
-        yield Step(done=0.5, cost=Levels.find(pattern.image, 2).error(pattern.image))
-        sizes, noise, least = self._sizes(_PATTERN_SIZES), pattern.noise(), np.inf
-        for size in sizes[-1:] if self.options.filter_size else sizes:
-            larger, error = pattern.inverse_filter(size, noise)
-            if error < _WORTH_GROWING_FOR_PATTERN * least:
-                taps, least = larger, error
-            yield Step(done=0.7, cost=least)
-            if least < _EXACT:
-                break
-        is_doubtful = pattern.misfit() > _DOUBTFUL_MISFIT and not pattern.leaves_only_noise()
-        return Found(
-            inverse=Inverse.of_pattern(taps, pattern.blur),
-            size=len(taps),
-            spike=first.spike,
-            step_size=first.step_size,
-            notes=(_DOUBT,) if is_doubtful else (),
-        )
+    def _uses_levels_evenly(self, fit: Fit) -> bool:
+        """A box blur of two levels has a few levels too, but they are not equally common."""
+        output = Levels(fit.count).round(fourier.convolve(self.image, fit.taps) + fit.bias)
+        counts, _ = np.histogram(output, fit.count, (-fit.count, fit.count))
+        return bool(counts.min() > _EVEN * counts.mean())
 
-    def _found(self, trial: _Trial, fit: Fit) -> Found:
+    def _found(self, trial: Trial, fit: Fit) -> Found:
         inverse = Inverse.of_fit(fit, self.image, self.guess, self._rng())
         size = len(fit.taps)
-        return Found(inverse=inverse, size=size, spike=trial.spike, step_size=trial.step_size)
+        return Found(inverse=inverse, size=size, spike=trial.spike, step_size=trial.step_size, fit=fit)
 
     def _rng(self) -> np.random.Generator:
         """Each sample starts from the same state, so an option changes no later sample."""

@@ -51,17 +51,23 @@ class Survey:
             plane[...] = levels_of(sample).round(plane)
         return levels, notes
 
+    @staticmethod
+    def kurtosis_note(image: Array) -> str | None:
+        """A sentence if the image's kurtosis is too high for a descent on the dispersion."""
+        kurtosis = _kurtosis(image)
+        # Two standard errors, so that Gaussian noise does not pass by luck.
+        if kurtosis < 3 - 2 * np.sqrt(24 / image.size):
+            return None
+        return (
+            f"The image's kurtosis is {kurtosis:.1f}, and this method assumes that it is clearly below 3,"
+            " as it is for a few grey levels that are about equally common."
+        )
+
     def _notes(self, restored: Array, levels: Levels, is_sure: bool) -> list[str]:
         clarity = levels.clarity(restored)
         # The assumption is about the sharp image. Blur moves a kurtosis towards 3, but seldom across it.
-        kurtosis = _kurtosis(restored if clarity > CLEAR else self.image)
-        notes = []
-        # Two standard errors, so that Gaussian noise does not pass by luck.
-        if kurtosis >= 3 - 2 * np.sqrt(24 / restored.size):
-            notes.append(
-                f"The image's kurtosis is {kurtosis:.1f}, and this method assumes that it is clearly below 3,"
-                " as it is for a few grey levels that are about equally common. The result may be wrong."
-            )
+        doubt = self.kurtosis_note(restored if clarity > CLEAR else self.image)
+        notes = [f"{doubt} The result may be wrong."] if doubt else []
         if clarity <= (UNCLEAR if is_sure else _CONVINCING):
             notes.append(
                 f"The result does not settle clearly on {levels.count} grey levels, so its PSF cannot be"

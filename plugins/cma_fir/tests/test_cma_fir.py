@@ -223,3 +223,13 @@ def test_any_small_image_gives_a_finite_result(shape, density, levels, filter_si
     assert result.image.shape == shape
     assert np.isfinite(result.image).all()
     assert result.psf.sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_four_noisy_levels_are_not_taken_for_the_two_of_their_busiest_part(data_folder):
+    photo = unblur.io.read(data_folder / "standard/lena.png").data
+    sharp = 2 * np.floor((stats.rankdata(photo).reshape(photo.shape) - 0.5) / photo.size * 4) - 3
+    blurred = signal.convolve(sharp, SCATTER, "same")
+    blurred += np.random.default_rng(0).normal(0, blurred.std() / 10**1.5, blurred.shape)
+    result = restore(blurred)
+    assert result.details["cma-fir"]["levels"] == 4
+    assert gain_db(result.image, blurred, sharp) > 4

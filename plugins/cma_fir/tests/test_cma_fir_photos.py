@@ -107,6 +107,7 @@ def lookalikes():
     labels = [
         bars(np.full(55, 2)),
         bars(np.resize([1, 3], 55)),
+        bars(np.where(np.arange(55) % 20 == 10, 16, bar_widths(0))),
         np.pad((rows // 4 + columns // 4) % 2, 9, constant_values=1),
         (rows % 8 < 3) | ((columns + 9 * (rows // 8)) % 18 < 3),
     ]
@@ -116,7 +117,7 @@ def lookalikes():
 
 
 def test_photos_print_stripes_squares_bricks_and_a_curtain_are_not_codes():
-    assert [is_a_code(image) for image in lookalikes()] == 9 * [False]
+    assert [is_a_code(image) for image in lookalikes()] == 10 * [False]
 
 
 def test_a_real_photo_out_of_focus_can_then_be_read(data_folder):

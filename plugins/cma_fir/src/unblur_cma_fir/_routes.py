@@ -104,7 +104,9 @@ class Routes:
                 for cost in code.dispersions:
                     yield Step(done=1, cost=cost)
                 return self._of_patch(code.patch, code.psf, _MATRIX, [] if is_whole else [_ONLY_THE_CODE])
-        if pattern:
+        # Part of an image of more levels may show only two, so a doubtful pattern yields to a filter.
+        has_more = trial.fit.count > 2 and trial.fit.clarity > _CONVINCING
+        if pattern and (is_exact or not has_more):
             outcome = yield from within(self._of_pattern(pattern, trial), 0.7, 1)
             return outcome if is_exact or outcome.image is None else replace(outcome, notes=[_DOUBT])
         return (yield from within(self._by_rounding(trial), 0.7, 1))

@@ -23,6 +23,8 @@ _STRAIGHT = 0.96
 # The shortest common symbols have some 20 bars, and a heavy blur merges them in pairs.
 _FEWEST_BARS, _FEWEST_DIPS = 16, 8
 _FEWEST_SAMPLES = 60
+# No symbology has a bar of more modules.
+_WIDEST_BAR = 9
 # In stripes or a fence, one pair of widths makes up more than this part.
 _MOST_REPEATED = 0.5
 # Sharp bars that are under two pixels wide leave nearly this part of their spread unexplained.
@@ -128,7 +130,7 @@ def _may_be_bars(band: Array) -> bool:
 def _is_a_symbol(scan: "Scan", is_confirmed: bool) -> bool:
     """Whether many bars of mixed widths explain the line, with paper beside them."""
     widths = scan.widths
-    if len(widths) < 2 * _FEWEST_BARS - 1:
+    if len(widths) < 2 * _FEWEST_BARS - 1 or widths.max() > _WIDEST_BAR:
         return False
     pairs = Counter(zip(widths[::2], widths[1::2], strict=False))
     is_mixed = max(pairs.values()) <= _MOST_REPEATED * pairs.total()

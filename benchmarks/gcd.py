@@ -3,19 +3,23 @@
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
-from scipy import signal
+from scipy import fft, ndimage, signal
 
 import unblur
-from benchmarks.harness import STANDARD_IMAGES, parser, standard_image, write_table
+from benchmarks.harness import STANDARD_IMAGES, make_tables, standard_image, write_table
 from benchmarks.scores import psf_similarity, with_noise
 from unblur.numerics import Array
+from unblur.numerics.psf import normalise, with_shape
+from unblur.progress import Work
 
 PAGE = "methods/gcd.md"
 SEEDS = range(4)
 SNRS = (None, 45, 40, 30)
 PSF_SIDE = 8
+DRAWING_SEED, DRAWS = 1905, 8
 PRINTED = ("Printed, on the paper's own colour photo", "", "0.32", "", "")
 
 
@@ -49,6 +53,15 @@ def mean_error(scene: Array, snr: float | None, count: int = 2, crop: int = 0, *
     return f"{np.mean(errors):.2g}"
 
 
+def without_the_papers_step() -> Any:
+    """A context in which neither of the paper's GCDs is to be had."""
+
+    def nothing(*_: object) -> Work[None]:
+        yield unblur.Step(done=0)
+
+    return mock.patch.multiple("unblur_gcd._one_image", _from_parts=nothing, _from_lines=nothing)
+
+
 def several_frames(data: Path) -> None:
     scenes = {name: scene_of(standard_image(data, name)) for name in STANDARD_IMAGES}
     colour = unblur.samples.load("astronaut")[20:166, 120:248] / 255
@@ -63,12 +76,62 @@ def several_frames(data: Path) -> None:
         "Astronaut, its green alone": (colour[..., 1], {}),
     }
     rows = [[name, *(mean_error(scene, snr, **how) for snr in SNRS)] for name, (scene, how) in cases.items()]
+    inputs = (
+        np.mean([percent_mse(frames_of(scenes["lena"], snr, seed)[0], scenes["lena"]) for seed in SEEDS])
+        for snr in SNRS
+    )
+    rows.insert(0, ["The first frame", *(f"{error:.2g}" for error in inputs)])
+    with mock.patch("unblur_gcd._frames.gcd_2d", None):
+        rows.insert(
+            3, ["Default without the paper's step", *(mean_error(scenes["lena"], snr) for snr in SNRS)]
+        )
     sizes = []
     for snr in SNRS:
         found = [unblur.estimate_psf(frames_of(scenes["lena"], snr, seed), method="gcd") for seed in SEEDS]
         sizes.append(sum(np.shape(psfs)[1:] == (PSF_SIDE, PSF_SIDE) for psfs in found))
     rows.append(["Seeds in which 8x8 is found unaided", *(f"{count} of {len(SEEDS)}" for count in sizes)])
     write_table(PAGE, "frames", ["Error, %", "No noise", "45 dB", "40 dB", "30 dB"], [PRINTED, *rows])
+
+
+def drawn_psf(kind: str, rng: np.random.Generator) -> Array:
+    if kind == "Random 8x8":
+        return normalise(rng.random((PSF_SIDE, PSF_SIDE)))
+    if kind == "Shake":
+        return unblur.psf_models.shake(9, rng)
+    return with_shape(unblur.psf_models.motion(rng.uniform(5, 9), rng.uniform(0, 180)), (9, 9))
+
+
+def shifted(frame: Array, by: Array, how: str) -> Array:
+    if how == "Fourier":
+        return np.asarray(fft.ifft2(ndimage.fourier_shift(fft.fft2(frame), by)).real)
+    return frame if how == "None" else ndimage.shift(frame, by, order={"Linear": 1, "Cubic": 3}[how])
+
+
+def drawn_blurs(data: Path) -> None:
+    scenes = [scene_of(standard_image(data, name)) for name in STANDARD_IMAGES]
+    cases = [("Random 8x8", how) for how in ("None", "Fourier", "Cubic", "Linear")]
+    cases += [(kind, how) for kind in ("Shake", "Straight motion") for how in ("None", "Fourier")]
+    rng, rows = np.random.default_rng(DRAWING_SEED), []
+    for kind, how in cases:
+        errors = []
+        for draw in range(DRAWS):
+            scene, exposure = scenes[draw % len(scenes)], rng.uniform(0.7, 1.3)
+            first, second = (signal.convolve(scene, drawn_psf(kind, rng)) for _ in range(2))
+            second = shifted(second, rng.uniform(-0.9, 0.9, 2), how)
+            frames = [with_noise(frame, 40, rng) for frame in (exposure * first, (2 - exposure) * second)]
+            printed, default = (
+                unblur.deconvolve(frames, method="gcd", variant=v) for v in ("paper", "refined")
+            )
+            images = [frames[0], printed.image, default.image]
+            # A frame that is returned has its own exposure.
+            errors.append(
+                [percent_mse(i / exposure if np.allclose(i, frames[0]) else i, scene) for i in images]
+            )
+        last = np.array(errors)[:, 2]
+        means = (f"{mean:.2f}" for mean in np.mean(errors, axis=0))
+        rows.append([kind, how, *means, f"{last.max():.2f}", f"{np.sum(last <= 1)} of {DRAWS}"])
+    header = ["Error, %", "Shift", "First frame", '`variant="paper"`', "Default", "Its worst", "Within 1 %"]
+    write_table(PAGE, "drawn", header, rows)
 
 
 def one_image(data: Path) -> None:
@@ -96,25 +159,27 @@ def one_image(data: Path) -> None:
     vertical = np.ones((31, 1)) / 31
     rows.append(["`text_motion`, against vertical motion of 31 pixels", *similarities(page, vertical, None)])
     rows.append(["The same, `psf_size=(31, 1)`", *similarities(page, vertical, vertical.shape)])
-    write_table(PAGE, "one image", ["PSF similarity", "Default", '`variant="paper"`'], rows)
+    write_table(
+        PAGE,
+        "one image",
+        ["PSF similarity", "No blur", '`variant="paper"`', "Default", "Default without the paper's step"],
+        rows,
+    )
 
 
 def similarities(image: Array, true: Array, psf_size: int | Sequence[int] | None) -> list[str]:
-    cells = []
-    for variant in ("refined", "paper"):
-        try:
-            found = unblur.deconvolve(image, method="gcd", variant=variant, psf_size=psf_size).psf
-            cells.append(f"{psf_similarity(found, true):.3f}")
-        except unblur.UnblurError:
-            cells.append("refused")
-    return cells
+    def cell(variant: str) -> str:
+        result = unblur.deconvolve(image, method="gcd", variant=variant, psf_size=psf_size)
+        return (
+            "unchanged"
+            if "unchanged" in " ".join(result.notes)
+            else f"{psf_similarity(result.psf, true):.3f}"
+        )
 
-
-def main() -> None:
-    data = parser(__doc__).parse_args().data
-    several_frames(data)
-    one_image(data)
+    cells = [f"{psf_similarity(np.ones((1, 1)), true):.3f}", cell("paper"), cell("refined")]
+    with without_the_papers_step():
+        return [*cells, cell("refined")]
 
 
 if __name__ == "__main__":
-    main()
+    make_tables(__doc__, {"frames": several_frames, "drawn": drawn_blurs, "one-image": one_image})

@@ -19,10 +19,8 @@ EXTRA_AXES = [{}, {"S": 4}, {"C": 2}, {"T": 2}]
 RIGHT_REFUSALS = [
     ("burst", "a different scene", "frames of different scenes"),
     ("burst", "a different scene", "thresholded frames"),
-    ("gcd", "This image has no common factor", "one frame"),
     ("gcd", "The frames have no common factor", "frames of different scenes"),
-    ("gcd", "The frames (have no common factor|are identical)|No PSFs", "thresholded frames"),
-    ("gcd", "No PSFs of this size", "a handful of points"),
+    ("gcd", "The frames (have no common factor|are identical)", "thresholded frames"),
 ]
 
 
@@ -72,10 +70,8 @@ def calls(draw, takes):
         keywords["psf"] = "gaussian:1.3"
     is_burst = sizes.get("F", 1) > 1
     facts = {
-        "one frame": not is_burst,
         "frames of different scenes": is_burst and kind == "noise",
         "thresholded frames": is_burst and dtype.kind == "b",
-        "a handful of points": is_burst and kind == "points" and sizes["Y"] * sizes["X"] < 500,
     }
     return image.transpose(order), keywords, facts
 

@@ -23,6 +23,12 @@ def blurred(snr=None, count=2, scene=SCENE, shape=(8, 8), seed=0):
     return [frame + rng.normal(0, level * frame.std(), frame.shape) for frame in frames], psfs
 
 
+def shaken(seed):
+    rng = np.random.default_rng(seed)
+    frames = [signal.convolve(SCENE, unblur.psf_models.shake(9, rng)) for _ in range(2)]
+    return [frame + rng.normal(0, frame.std() / 100, frame.shape) for frame in frames]
+
+
 def restore(frames, **keywords):
     return unblur.deconvolve(frames, method="gcd", **keywords)
 
@@ -30,6 +36,12 @@ def restore(frames, **keywords):
 def percent_error(image, scene=SCENE, corner=(4, 4)):
     window = image[corner[0] :, corner[1] :][: scene.shape[0], : scene.shape[1]]
     return 100 * np.sum((window - scene) ** 2) / np.sum(scene**2)
+
+
+def assert_unchanged(result, frames, words):
+    np.testing.assert_allclose(result.image, frames[0], atol=1e-12)
+    assert result.algorithm == "none: the input is returned"
+    assert words in result.notes[0]
 
 
 def test_conforms():
@@ -54,6 +66,8 @@ def test_without_noise_size_psfs_and_scene_are_exact(shape, count, variant, seed
     np.testing.assert_allclose(result.psf, psfs, atol=1e-6)
     assert percent_error(result.image, scene, np.array(shape) // 2) < 1e-8
     assert not result.notes
+    assert ("cross-relation" in result.algorithm) == (variant == "refined")
+    assert ("Pillai" in result.algorithm) == (variant == "paper")
 
 
 @pytest.mark.parametrize(
@@ -91,8 +105,7 @@ def test_crops_do_nearly_as_well_as_whole_frames():
     assert result.details["gcd"]["cropped"]
     inner = percent_error(result.image, SCENE[10:-10, 10:-10])
     assert inner < 2 * percent_error(restore(frames).image)
-    with pytest.raises(unblur.UnblurError, match="crops"):
-        restore(crops, variant="paper")
+    assert_unchanged(restore(crops, variant="paper"), crops, "crops")
 
 
 def test_a_black_level_and_a_gain_between_frames_do_no_harm():
@@ -114,11 +127,48 @@ def test_thin_shakes_on_a_small_crop_are_not_taken_for_broad_blurs():
     assert max(result.details["gcd"]["psf_size"]) <= 11
 
 
-@pytest.mark.parametrize("noise", [0, 0.002])
-def test_frames_with_one_blur_are_refused(noise):
-    frame = blurred()[0][0]
+@settings(max_examples=3)
+@given(st.integers(0, 1000), st.sampled_from([1, 3, "fourier"]), st.sampled_from([8, None]))
+def test_a_fractional_shift_and_unequal_exposure_leave_under_1_percent_at_40_db(seed, order, psf_size):
+    rng = np.random.default_rng(seed)
+    (first, second), _ = blurred(seed=seed)
+    by, exposure = rng.uniform(-0.9, 0.9, 2), rng.uniform(0.7, 1.3)
+    if order == "fourier":
+        second = np.fft.ifft2(ndimage.fourier_shift(np.fft.fft2(second), by)).real
+    else:
+        second = ndimage.shift(second, by, order=order)
+    frames = [f + rng.normal(0, f.std() / 100, f.shape) for f in (exposure * first, (2 - exposure) * second)]
+    image = restore(frames, psf_size=psf_size).image
+    assert min(percent_error(image, corner=np.add(corner, 3)) for corner in np.ndindex(3, 3)) < 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_thin_blurs_in_a_loose_window_take_on_no_common_factor(seed):
+    image = restore(shaken(seed), psf_size=9).image
+    assert min(percent_error(image, corner=corner) for corner in np.ndindex(9, 9)) < 0.5
+
+
+def test_identical_frames_are_refused():
     with pytest.raises(unblur.UnblurError, match="identical"):
-        restore(list(frame + np.random.default_rng(0).normal(0, noise, (2, *frame.shape))))
+        restore([SCENE, SCENE])
+
+
+def test_frames_with_one_blur_give_the_first_back():
+    frame = blurred()[0][0]
+    frames = list(frame + np.random.default_rng(0).normal(0, 0.002, (2, *frame.shape)))
+    assert_unchanged(restore(frames), frames, "same blur")
+
+
+def test_the_papers_variant_gives_the_first_frame_back_rather_than_a_worse_image():
+    # Most of the light stays in place, so the frames are nearly sharp, and the noise outweighs the gain.
+    frames = [0.3 * frame + 0.7 * np.pad(SCENE, 1) for frame in blurred(25, shape=(3, 3))[0]]
+    assert_unchanged(restore(frames, variant="paper", psf_size=3), frames, "worse")
+
+
+@pytest.mark.parametrize(("angle", "words"), [(0.3, "same blur"), (3, "burst")])
+def test_frames_that_have_turned_give_the_first_back(angle, words):
+    frames = [SCENE, ndimage.rotate(SCENE, angle, reshape=False, mode="mirror")]
+    assert_unchanged(restore(frames), frames, words)
 
 
 @pytest.mark.parametrize("snr", [None, 45])
@@ -143,7 +193,6 @@ def test_a_generous_size_pads_the_psfs():
     [
         (SCENE[::-1], {}, "different scenes"),
         (np.zeros_like(SCENE), {}, "blank"),
-        (ndimage.rotate(SCENE, 3, reshape=False, mode="mirror"), {}, "burst"),
         (SCENE**2, {"psf_size": 61}, "too large"),
     ],
 )

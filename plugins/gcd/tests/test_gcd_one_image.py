@@ -66,13 +66,16 @@ def test_a_noisy_crop_shows_straight_motion_by_its_zeros(angle):
     image = signal.convolve(PHOTO, psf, "valid")
     result = restore(image + np.random.default_rng(0).normal(0, 0.002, image.shape))
     assert result.details["gcd"]["source"] == "zeros"
+    assert "not the paper's" in result.algorithm
     assert similarity(result.psf, psf) > 0.9
 
 
 @pytest.mark.parametrize("image", [PHOTO, np.random.default_rng(0).random((90, 90))], ids=["sharp", "noise"])
-def test_an_image_without_a_factor_is_refused(image):
-    with pytest.raises(unblur.UnblurError, match="no common factor"):
-        restore(image)
+def test_an_image_without_a_factor_is_returned_with_a_note(image):
+    result = restore(image)
+    np.testing.assert_array_equal(result.image, image)
+    assert result.algorithm == "none: the input is returned"
+    assert "no common factor" in result.notes[0]
 
 
 def test_the_real_page_has_about_31_pixels_of_motion(data_folder):

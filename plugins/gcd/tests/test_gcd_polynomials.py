@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from unblur.progress import drain
+from unblur_gcd._blurs import Blurs
 from unblur_gcd._cross_relation import cross_relation
-from unblur_gcd._interpolation import gcd_2d, gcd_shape, safe_grid
-from unblur_gcd._sylvester import gcd, gcd_degree
+from unblur_gcd._paper import gcd, gcd_2d
+from unblur_gcd._rank import gcd_degree, gcd_of_many, gcd_shape, safe_grid
 
 seeds = st.integers(0, 1000)
 
@@ -26,6 +27,7 @@ def test_degree_and_factor_of_products(seed, degree, count, is_complex):
     products = [np.convolve(factor, rng.normal(size=rng.integers(3, 20))) for _ in range(count)]
     assert gcd_degree(products) == degree
     assert_multiple(gcd(products, degree), factor)
+    assert_multiple(gcd_of_many(products, degree), factor)
 
 
 def test_noise_leaves_the_degree_and_nearly_the_factor():
@@ -61,3 +63,13 @@ def test_cross_relation_is_the_variance_of_crossed_convolutions(count):
     taps = np.moveaxis(psfs, 0, -1).ravel()
     matrix = drain(cross_relation(frames[:, None], (3, 4))).matrix()
     assert taps @ matrix @ taps == pytest.approx(expected / (count - 1))
+
+
+@given(seeds, st.integers(2, 3))
+def test_shifted_blurs_are_convolutions_and_their_jacobian_is_their_derivative(seed, count):
+    rng = np.random.default_rng(seed)
+    blurs = Blurs(rng.random((count, 3, 4)), rng.normal(size=(count, 2, 7)))
+    np.testing.assert_allclose(blurs.psfs()[1], signal.convolve2d(blurs.taps[1], np.outer(*blurs.kernels[1])))
+    step = rng.normal(0, 1e-6, blurs.jacobian().shape[1])
+    change = (blurs.moved(step).psfs() - blurs.moved(-step).psfs()) / 2
+    np.testing.assert_allclose(blurs.jacobian() @ step, change.ravel(), atol=1e-12)

@@ -25,6 +25,8 @@ _POLISHING_ITERATIONS = 3
 _WRAP_TOLERANCE = 1.6
 # Errors under this fraction of the frames' size are rounding, in float32 too.
 _ROUNDING = 1e-6
+# A faded border has under this share of the brightness so many pixels further in.
+_FADED, _FADE_DEPTH = 0.6, 4
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class CrossRelation:
 
     def matrix(self) -> Array:
         return self.form.reshape(math.prod(self.form.shape[:3]), -1)
+
+    def psfs(self, taps: Array) -> Array:
+        """``(frames, rows, columns)`` from a vector in the matrix's order."""
+        return np.moveaxis(taps.reshape(*self.shape, -1), -1, 0)
 
 
 def cross_relation(frames: Array, shape: Shape) -> Work[CrossRelation]:
@@ -98,7 +104,7 @@ def null_vector(relation: CrossRelation, polish: bool = False) -> tuple[Array, f
     for _ in range(1 + polish * _POLISHING_ITERATIONS):
         taps = linalg.cho_solve(factor, taps, check_finite=False)
         taps /= np.linalg.norm(taps)
-    psfs = np.moveaxis(taps.reshape(*relation.shape, -1), -1, 0)
+    psfs = relation.psfs(taps)
     return psfs * len(psfs) / psfs.sum(), math.sqrt(abs(taps @ matrix @ taps))
 
 
@@ -122,3 +128,9 @@ def wraps_round(frames: Iterable[Array], psfs: Array) -> bool:
     inside = errors[rows:, columns:].mean() + _ROUNDING**2 * np.mean(ours**2)
     borders = (errors[:rows], errors[:, :columns])
     return all(border.mean() < _WRAP_TOLERANCE**2 * inside for border in borders if border.size)
+
+
+def fades_out(frame: Array) -> bool:
+    """Whether a grey frame falls towards zero at all four borders, as a full convolution does."""
+    sides = (frame, frame[::-1], frame.T, frame.T[::-1])
+    return all(abs(side[0].mean()) < _FADED * abs(side[_FADE_DEPTH].mean()) for side in sides)

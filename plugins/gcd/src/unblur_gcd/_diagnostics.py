@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from unblur import UnblurError
 from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
 from unblur_gcd._shape import Shape
@@ -24,6 +23,10 @@ _DEPTH = 5
 _DARK = 0.1
 
 
+class UnsuitedError(Exception):
+    """The input breaks an assumption of the method, which returns it with these words as a note."""
+
+
 def exceeds_noise(misfit: float, frames: Array) -> bool:
     """Whether the noise of grey `frames` cannot account for this misfit of the cross relation."""
     visible = max(map(estimate_noise, frames))
@@ -40,15 +43,25 @@ def misfit_note(frames: Array, misfit: float) -> str | None:
     cause = "No PSFs of this size turn one scene into these frames"
     cure = "Try a larger psf_size, or the burst method for hand-held photos."
     if misfit > _HOPELESS_MISFIT * frames[0].std():
-        raise UnblurError(f"{cause}. {cure}")
+        raise UnsuitedError(f"{cause}. {cure}")
     return f"{cause} exactly, so the result cannot be trusted. {cure}"
 
 
-def ringing_note(scene: Array, frame: Array) -> str | None:
-    """A warning if the `scene` swings far below anything that a `frame` shows, as no light can."""
-    if np.mean(scene < frame.min() - _UNDERSHOOT * np.ptp(frame)) <= _RINGING_SHARE:
-        return None
-    return "The result rings, so the PSFs cannot be trusted. Try a smaller psf_size, or add a frame."
+def require_no_ringing(scene: Array, frame: Array) -> None:
+    """The `scene` must not swing far below anything that a `frame` shows, as no light can."""
+    if np.mean(scene < frame.min() - _UNDERSHOOT * np.ptp(frame)) > _RINGING_SHARE:
+        raise UnsuitedError(
+            "The PSFs that were found make the scene ring. Try a smaller psf_size, or add a frame."
+        )
+
+
+def require_nearer(printed: Array, frame: Array, refined: Array) -> None:
+    """The paper's result must be nearer than a `frame` to the refined one, which stands in for the truth."""
+    if np.linalg.norm(printed - refined) > np.linalg.norm(frame - refined):
+        raise UnsuitedError(
+            "The paper's variant would make it worse: it needs less noise, and the PSFs' exact size. "
+            "Use the refined variant, the default."
+        )
 
 
 def shared_blur_note(scene: Array, psf_shape: Shape, slope: float) -> str | None:

@@ -10,13 +10,20 @@ from unblur.numerics import Array
 from unblur.numerics.psf import normalise, with_shape
 from unblur.numerics.regions import busiest_regions
 from unblur.progress import Work, within
-from unblur_gcd._cross_relation import black_levels, null_vector, wraps_round
-from unblur_gcd._diagnostics import misfit_note, ringing_note, shared_blur_note
-from unblur_gcd._interpolation import gcd_2d
-from unblur_gcd._likelihood import fit_prior, fit_psfs, most_likely_psfs
-from unblur_gcd._scene import Grid, Prior, fill_margins, wiener
+from unblur_gcd._cross_relation import black_levels, fades_out, null_vector, wraps_round
+from unblur_gcd._diagnostics import (
+    UnsuitedError,
+    misfit_note,
+    require_nearer,
+    require_no_ringing,
+    shared_blur_note,
+)
+from unblur_gcd._likelihood import most_likely_blurs
+from unblur_gcd._paper import gcd_2d
+from unblur_gcd._scene import Grid, Prior, fill_margins, fit_prior, local_power, wiener
 from unblur_gcd._shape import Shape
 from unblur_gcd._support import find_support
+from unblur_gcd._taps import fit_psfs
 
 # PSFs are found on a region that holds this many pixels in all frames together, within two limits.
 _REGION_PIXELS = 200_000
@@ -24,6 +31,10 @@ _LEAST_REGION_SIDE = 160
 _REGION_OVER_PSF = 4
 # Noise under this fraction of the frames' standard deviation (80 dB) leaves the null vector nothing to gain.
 _NOISE_FREE = 1e-4
+# Resampling makes up the values in this many pixels at a frame's border.
+_RIM = 2
+# The size is then sought again without them, unless the frames are too small to spare them.
+_LEAST_SIDE_TO_CUT = 64
 # Black levels that differ by less than this many standard deviations of the noise are left alone.
 _VISIBLE_LEVEL = 0.5
 # Steps that fill the margins for the final image: fewer as frames grow, since margins then matter less.
@@ -36,49 +47,78 @@ _PAPER_WORK = 5e10
 # Colours that hold less than this fraction of the energy are empty, as in a grey image saved as RGB.
 _EMPTY_COLOUR = 1e-13
 
+_PAPER = "Pillai and Liang's interpolated GCD"
+_CROSS_RELATION = "the cross-relation method and a Wiener filter, not the paper's GCD"
+_SHIFTED = ", allowing for a shift between the frames"
+
 
 def from_frames(observation: Observation, as_printed: bool) -> Work[Estimate]:
     """The scene and one PSF for each frame."""
     colours, part = _busiest_part(observation)
-    support = yield from within(find_support(part, observation.psf_size), 0, 0.2)
+    support = yield from within(find_support(part, observation.psf_size), 0, 0.15)
     psfs, noise = null_vector(support.relation)
     least_noise = _NOISE_FREE * part[0, 0].std()
     if noise < least_noise:
         psfs, noise = null_vector(support.relation, polish=True)
-    shape = psfs.shape[1:]
-    doubt = misfit_note(part[:, 0], noise)
+    shape, is_shifted = psfs.shape[1:], False
     levels = black_levels(part, psfs)[..., None, None]
     if np.abs(levels).max() > _VISIBLE_LEVEL * max(noise, least_noise):
         part = part - levels
         offsets = np.einsum("cs,fcyx->fsyx", colours, levels).astype(observation.planes.dtype)
         observation = replace(observation, frames=list(map(np.subtract, observation.frames, offsets)))
     wraps = wraps_round((np.tensordot(colours[0], frame, 1) for frame in observation.frames), psfs)
+    # Where whole blurs are in view and yet do not wrap round, the borders were made up, as by a shift.
+    is_whole = wraps or fades_out(observation.grey)
+    rim = _RIM if is_whole and not wraps else 0
+    if rim and min(part.shape[2:]) >= _LEAST_SIDE_TO_CUT:
+        inner = find_support(part[..., rim:-rim, rim:-rim], observation.psf_size)
+        support = yield from within(inner, 0.15, 0.2)
+        psfs, noise = null_vector(support.relation, polish=noise < least_noise)
+        shape = psfs.shape[1:]
+    doubt = misfit_note(part[:, 0], noise)
     if as_printed and not wraps:
-        raise UnblurError(
-            "The paper's variant needs frames that hold their whole blur. These are crops of a larger scene, "
-            "or psf_size is too small. Use the refined variant, the default."
+        raise UnsuitedError(
+            "The paper's variant needs frames that hold their whole blur. These are crops of a larger "
+            "scene, or shifted, or their PSFs are larger than was found or given. "
+            "Use the refined variant, the default."
         )
     yield Step(done=0.2)
-    grid = Grid.around(part.shape[2:], shape, wraps and part.shape[2:] == observation.grey.shape)
-    if noise >= least_noise and not as_printed:
+    is_all = part.shape[2:] == observation.grey.shape
+    grid = Grid.around(part.shape[2:], shape, is_whole and is_all, rim)
+    if noise >= least_noise:
         # The weaker colours would triple the work and add little.
-        psfs = yield from within(most_likely_psfs(part[:, :1], psfs, noise, grid, support.clear), 0.2, 0.7)
+        fitting = most_likely_blurs(part[:, :1], support, noise, grid)
+        blurs = yield from within(fitting, 0.2, 0.3 if as_printed else 0.7)
+        shape, psfs, is_shifted = blurs.taps.shape[1:], blurs.psfs(), blurs.kernels is not None
     prior = fit_prior(grid.spectra(part), grid.transfers(psfs), noise, grid)
+    whole = Grid.around(observation.grey.shape, psfs.shape[1:], is_whole, rim)
+    restoring = _restore(
+        observation, colours, psfs, prior, noise if wraps else max(noise, least_noise), whole
+    )
+    image = yield from within(restoring, *((0.3, 0.35) if as_printed else (0.7, 1)))
+    algorithm = _CROSS_RELATION + (_SHIFTED if is_shifted else "")
     if as_printed:
-        image, psfs = yield from within(_as_printed(observation, shape), 0.2, 1)
-    else:
-        restoring = _restore(
-            observation, colours, psfs, prior, noise if wraps else max(noise, least_noise), wraps
-        )
-        image = yield from within(restoring, 0.7, 1)
-    doubt = doubt or ringing_note(image, observation.planes)
+        refined, first = image, observation.planes / psfs[0].sum()
+        image, psfs = yield from within(_as_printed(observation, shape), 0.35, 1)
+        require_nearer(image, first, refined)
+        algorithm = _PAPER
+    require_no_ringing(image, observation.planes)
     # With the caller's size, the support has already shown whether there is room for a shared blur.
-    if doubt is None and observation.psf_size is None:
+    # A shift softens the edges by which one is told.
+    if doubt is None and observation.psf_size is None and not (is_shifted or rim):
         doubt = shared_blur_note(np.tensordot(colours[0], image, 1), shape, prior.slope)
+    # A shift moves a PSF by up to a pixel either way. Its kernel's tails are faint, and are cut.
+    least = shape if as_printed or not is_shifted else tuple(side + 2 for side in shape)
+    size = tuple(map(max, least, observation.psf_size or least))
     return Estimate(
         image=image,
-        psf=np.array([with_shape(normalise(psf), observation.psf_size or shape) for psf in psfs]),
-        details={"psf_size": shape, "noise": noise * observation.gain, "cropped": not wraps},
+        psf=np.array([normalise(with_shape(psf, size)) for psf in psfs]),
+        details={
+            "algorithm": algorithm,
+            "psf_size": shape,
+            "noise": noise * observation.gain,
+            "cropped": not is_whole,
+        },
         notes=[*support.notes, doubt] if doubt else support.notes,
     )
 
@@ -102,9 +142,8 @@ def _principal_colours(frames: Array) -> Array:
 
 
 def _restore(
-    observation: Observation, colours: Array, psfs: Array, prior: Prior, noise: float, wraps: bool
+    observation: Observation, colours: Array, psfs: Array, prior: Prior, noise: float, grid: Grid
 ) -> Work[Array]:
-    grid = Grid.around(observation.grey.shape, psfs.shape[1:], wraps)
     precision = observation.planes.dtype
     transfers = grid.transfers(psfs.astype(precision))
     steps = int(np.clip(_MARGIN_WORK / observation.planes.size / len(psfs), *_MARGIN_STEPS))
@@ -113,6 +152,7 @@ def _restore(
     for index, colour in enumerate(colours.astype(precision)):
         spectra = np.array([grid.spectra(np.tensordot([colour], frame, 1)) for frame in observation.frames])
         power = Prior(prior.levels[[index]], prior.slope).power(grid)
+        power = local_power(spectra, transfers, power, noise, grid)
         damping = (caution * noise**2 / power).astype(precision)
         yield Step(done=index / len(colours))
         filling = fill_margins(spectra, transfers, damping, grid, noise, steps)

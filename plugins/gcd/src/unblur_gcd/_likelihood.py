@@ -1,197 +1,219 @@
-"""The most likely non-negative PSFs, with the scene integrated out.
+"""The most likely non-negative PSFs of noisy frames.
 
-At each frequency the frames are Gaussian with covariance ``S H H^H + noise^2 I``, where ``H`` holds
-the PSFs' responses and ``S`` is the scene's power. Unlike the cross relation, this trusts each
-frequency as far as it stands above the noise.
+At each frequency the frames' spectra should be one scene times the PSFs' responses. The cost is the power of
+what no scene explains, and trusts each frequency as far as it stands above the noise. A factor that is common
+to all PSFs does not change it, so a small reward for the power that they pass keeps such a factor out.
+
+A shift by part of a pixel is a factor of one frame's PSF with negative taps: a kernel along each axis.
 """
 
 import itertools
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, ndimage, optimize
+from scipy import linalg, ndimage
 
-from unblur import Step
-from unblur.numerics import Array, fourier
+from unblur.numerics import Array
 from unblur.progress import Work, within
-from unblur_gcd._scene import Grid, Prior, fill_margins, passed_power, wiener
+from unblur_gcd._blurs import REACH, Blurs
+from unblur_gcd._cross_relation import CrossRelation
+from unblur_gcd._scene import Grid, fill_margins, fit_prior, passed_power, wiener
 from unblur_gcd._shape import Shape
+from unblur_gcd._support import Support
+from unblur_gcd._taps import non_negative_minimum, on_taps, toeplitz
 
-_MOST_ITERATIONS = 25
-# Where a start from no blur is the better one, it settles within this many.
-_ITERATIONS_FROM_POINTS = 12
+# The penalty on the spread of each start, in variances of the noise for a spread as wide as the window.
+# Broad blurs need a light one and thin blurs a heavy one. Each is about a point this many pixels from the
+# window's centre, since a PSF that could lie to either side of it would otherwise be smeared over both.
+_STARTS = ((0.08, 0.5), (0.3, -0.5), (2.4, 0.0))
+# The reward for the logarithm of the power that the PSFs pass, against the noise's variance. Less lets them
+# share a zero, at which the scene would ring; more draws them towards single points, so it ends lower.
+# Kernels give more ways to share one, and keep more of it.
+_REWARD, _LAST_REWARD, _LAST_REWARD_WITH_KERNELS = 0.04, 0.01, 0.02
+# So much of the noise, which favours smooth PSFs, is taken off the relation. The rest keeps it positive.
+_DEBIASING = 0.97
+# A frame's kernels must gain this much log-likelihood. They are tried for up to this many taps in all.
+_WORTH_A_KERNEL = 25.0
+_MOST_TAPS_WITH_KERNELS = 1400
+# So many iterations must show this share of that gain, or the kernels are given up.
+_PROBING, _PROMISE = 3, 0.4
+# Each start has the first number of iterations, and the best of them the second.
+_TRIAL_ITERATIONS, _MOST_ITERATIONS = 5, 15
 # An iteration costs the cube of the number of taps, so the largest PSFs get fewer.
-_SOLVING_WORK = 2e10
-_FEWEST_ITERATIONS = 4
+_SOLVING_WORK = 1e10
+_FEWEST_ITERATIONS = 2
 # An iteration that gains less log-likelihood than this is the last.
 _SETTLED = 0.5
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
+# The cost has no curvature along a common factor. It is given this much for each frequency.
+_DAMPING = 0.01
+# The frames' power is averaged over this many frequencies, and is at least this share of the noise's.
+_SMOOTHING, _LEAST_SIGNAL = 2.0, 0.02
 # The margins change little between iterations, so a few steps keep up with them: this many
 # pixels' worth, within these limits.
 _MARGIN_WORK = 1.5e6
 _MARGIN_STEPS = (4, 20)
-_ACTIVE_SET_ITERATIONS = 5
-# Where those do not settle, a solver that frees one tap at a time is sure, and affordable up to this size.
-_MOST_TAPS_IN_TURN = 500
-# Added to the curvature, as a fraction of its mean, for directions of which the frames say nothing.
-_RIDGE = 1e-11
-# Photographs have slopes from 1 to 2, and white noise has 0.
-_USUAL_SLOPE = 1.5
-_SLOPE_RANGE = (0.0, 3.0)
-_PRIOR_ITERATIONS = 8
-_PRIOR_SETTLED = 0.01
+# A spare line of taps is empty if it holds under this share of what the average line does.
+_EMPTY_LINE = 0.2
+# A kernel and its PSF's taps can trade a factor. This share of the kernels' curvature holds that still.
+_KERNEL_DAMPING = 1e-4
+# Above this frequency, in cycles a pixel, no short kernel is a shift, and the PSFs would share a zero.
+_PASSBAND = 0.45
+_TINY = 1e-12
 
 
-def most_likely_psfs(frames: Array, start: Array, noise: float, grid: Grid, tight: bool) -> Work[Array]:
-    """The PSFs of ``(frames, samples, Y, X)``, from a `start` that may have negative taps.
-
-    Unless the window is `tight`, the start may hold a common factor that the descent cannot shed,
-    so single points are tried as well.
-    """
-    points, start = _points(start), np.maximum(start, 0)
-    middle = 1 if tight else 2 / 3
-    psfs, cost = yield from within(_descend(frames, start, noise, grid, _MOST_ITERATIONS), 0, middle)
-    if tight:
-        return psfs
-    candidate, candidate_cost = yield from within(
-        _descend(frames, points, noise, grid, _ITERATIONS_FROM_POINTS), middle, 1
-    )
-    return candidate if candidate_cost < cost else psfs
-
-
-def _points(psfs: Array) -> Array:
-    """Each PSF drawn together into one tap. Their offsets from each other are kept to half a pixel."""
-    centres = np.array([ndimage.center_of_mass(psf) for psf in psfs])
-    places = np.clip(np.round(centres - centres[0]) + np.round(centres[0]), 0, np.subtract(psfs.shape[1:], 1))
-    points = np.zeros_like(psfs)
-    points[np.arange(len(psfs)), *places.astype(int).T] = psfs.sum(axis=(1, 2))
-    return points
-
-
-def _descend(
-    frames: Array, psfs: Array, noise: float, grid: Grid, iterations: int
-) -> Work[tuple[Array, float]]:
-    """Fisher scoring, in turn with the scene's spectrum and the unseen margins. Gives the cost too."""
+def most_likely_blurs(frames: Array, support: Support, noise: float, grid: Grid) -> Work[Blurs]:
+    """The blurs of ``(frames, 1, Y, X)``: taps alone, unless kernels for shifts explain the frames better."""
     spectra = grid.spectra(frames)
-    steps = int(np.clip(_MARGIN_WORK / frames.size, *_MARGIN_STEPS))
-    iterations = int(np.clip(_SOLVING_WORK / psfs.size**3, _FEWEST_ITERATIONS, iterations))
-    prior = None
+    fit, least = _Fit(spectra, noise, grid, _signal_share(spectra, noise)), support.relation.shape
+    starts = yield from _convex_starts(support.roomy, noise)
+    _, plain = yield from within(_best_descent(fit, starts, least), 0, 0.5)
+    if len(frames) * math.prod(np.add(least, 2 * REACH)) > _MOST_TAPS_WITH_KERNELS:
+        return plain
+    # Both are compared at their best under one cost. A few steps tell whether kernels have any promise.
+    worth, fit = _WORTH_A_KERNEL * (len(frames) - 1), replace(fit, trusted=_passband(grid))
+    without, taps = yield from within(_descend(replace(fit, reward=_LAST_REWARD), plain, _PROBING), 0.5, 0.55)
+    probe, probed = yield from within(_descend(without, taps.shiftable(), _PROBING), 0.55, 0.6)
+    if without.cost(taps) - probe.cost(probed) < _PROMISE * worth:
+        return plain
+    if support.roomy is not support.relation:
+        starts = yield from _convex_starts(support.relation, noise)
+    fit, shifted = yield from within(
+        _best_descent(fit, [start.shiftable() for start in starts], least), 0.6, 1
+    )
+    # Kernels can sharpen a PSF and so earn the reward, which says nothing of a shift.
+    gain = replace(without, reward=0).cost(taps) - replace(fit, reward=0).cost(shifted)
+    return shifted if gain > worth else plain
+
+
+def _best_descent(fit: "_Fit", starts: list[Blurs], least: Shape) -> Work[tuple["_Fit", Blurs]]:
+    """A few steps from each start, and more from the best. Lines of taps beyond `least` are cut if empty."""
+    trials = []
+    for number, start in enumerate(starts):
+        span = np.array([number, number + 1]) / (len(starts) + 1)
+        trials.append((yield from within(_descend(fit, start, _TRIAL_ITERATIONS), *span)))
+    fit, blurs = min(trials, key=lambda trial: trial[0].cost(trial[1]))
+    reward = _LAST_REWARD if blurs.kernels is None else _LAST_REWARD_WITH_KERNELS
+    fit, blurs = replace(fit, reward=reward), replace(blurs, taps=_trimmed(blurs.taps, least))
+    return (yield from within(_descend(fit, blurs, _MOST_ITERATIONS), span[1], 1))
+
+
+@dataclass(frozen=True)
+class _Fit:
+    spectra: Array
+    noise: float
+    grid: Grid
+    weights: Array
+    reward: float = _REWARD
+    trusted: Array | float = 1.0
+    """1 at the frequencies where the blurs' form can be right, and 0 elsewhere."""
+
+    def cost(self, blurs: Blurs) -> float:
+        transfers = self.grid.transfers(blurs.psfs())
+        unexplained = np.abs(self.spectra - transfers * wiener(self.spectra, transfers, _TINY)) ** 2
+        kept = np.log(passed_power(transfers) / blurs.taps.sum() ** 2 + _TINY)
+        misfit = unexplained.sum(axis=0) / self.noise**2
+        return self.grid.total(self.weights * (self.trusted * misfit - self.reward * kept)) / 2
+
+    def derivatives(self, blurs: Blurs) -> tuple[Array, Array]:
+        """The cost's gradient in the taps and then the kernels, and its expected curvature, at one scale."""
+        psfs, size, weights = blurs.psfs(), self.grid.size, self.weights
+        count, shape = len(psfs), psfs.shape[1:]
+        transfers = self.grid.transfers(psfs)[:, 0]
+        passed = passed_power(transfers) + _TINY
+        scene = wiener(self.spectra[:, 0], transfers, _TINY)
+        gradient = self.trusted * weights * (transfers * scene - self.spectra[:, 0]) * scene.conj()
+        gradient -= self.reward * self.noise**2 * weights * transfers / passed
+        power = np.abs(weights * scene) ** 2 * self.trusted
+        damping = (_DAMPING + self.reward) * weights * self.noise**2 / passed
+        shared = power / passed
+        blocks = np.empty((count, psfs[0].size, count, psfs[0].size))
+        for i, j in itertools.combinations_with_replacement(range(count), 2):
+            response = (i == j) * (power + damping) - shared * transfers[i] * transfers[j].conj()
+            blocks[i, :, j] = toeplitz(response, size, shape)
+            blocks[j, :, i] = blocks[i, :, j].T
+        # The reward is for PSFs of a fixed sum.
+        scale = self.reward * self.noise**2 * self.grid.total(weights) / math.prod(size) / psfs.sum()
+        slope, curvature = on_taps(gradient, size, shape).ravel() + scale, blocks.reshape(psfs.size, -1)
+        if blurs.kernels is not None:
+            jacobian = blurs.jacobian()
+            slope, curvature = slope @ jacobian, jacobian.T @ curvature @ jacobian
+        return slope, curvature
+
+    def with_margins(self, blurs: Blurs) -> Work["_Fit"]:
+        """With what these blurs predict beyond the frames' borders."""
+        if self.grid.is_known:
+            return self
+        transfers, grid = self.grid.transfers(blurs.psfs()), self.grid
+        damping = self.noise**2 / fit_prior(self.spectra, transfers, self.noise, grid).power(grid)
+        steps = int(np.clip(_MARGIN_WORK / len(transfers) / math.prod(grid.shape), *_MARGIN_STEPS))
+        spectra = yield from fill_margins(self.spectra, transfers, damping, grid, self.noise, steps)
+        return replace(self, spectra=spectra)
+
+
+def _signal_share(spectra: Array, noise: float) -> Array:
+    """The scene's share of the power at each frequency."""
+    power = ndimage.gaussian_filter(passed_power(spectra)[0] / noise**2, _SMOOTHING, mode=("wrap", "mirror"))
+    signal = np.maximum(power - len(spectra), _LEAST_SIGNAL)
+    return np.asarray(signal / (signal + 1))
+
+
+def _passband(grid: Grid) -> Array:
+    down, across = np.abs(np.fft.fftfreq(grid.size[0])), np.fft.rfftfreq(grid.size[1])
+    return np.asarray(1.0 * np.outer(down < _PASSBAND, across < _PASSBAND))
+
+
+def _convex_starts(relation: CrossRelation, noise: float) -> Work[list[Blurs]]:
+    """The non-negative PSFs of least error in the relation, under each of a few penalties on their spread."""
+    matrix = relation.matrix() / noise**2
+    floor = linalg.eigvalsh(matrix, subset_by_index=(0, 0), check_finite=False)[0]
+    matrix[np.diag_indices_from(matrix)] -= _DEBIASING * floor
+    count, shape = relation.form.shape[2], relation.shape
+    places = np.moveaxis(np.indices(shape), 0, -1) - np.subtract(shape, 1) / 2
+    # The matrix has the frames last. Its error and the penalty are those of PSFs that each sum to 1.
+    flat, starts = np.full(len(matrix), count / len(matrix)), []
+    for penalty, offset in _STARTS:
+        spread = np.repeat(np.sum((places - offset) ** 2, axis=-1), count) / (count * max(shape) ** 2)
+        taps = yield from non_negative_minimum(matrix.copy(), matrix @ flat + penalty * spread, flat)
+        starts.append(Blurs(relation.psfs(taps)))
+    return starts
+
+
+def _descend(fit: _Fit, blurs: Blurs, iterations: int) -> Work[tuple[_Fit, Blurs]]:
+    """Gauss-Newton steps, in turn with the unseen margins."""
+    iterations = int(np.clip(_SOLVING_WORK / blurs.taps.size**3, _FEWEST_ITERATIONS, iterations))
     for number in range(iterations):
-        psfs = psfs * len(psfs) / psfs.sum()
-        transfers = grid.transfers(psfs)
-        prior = fit_prior(spectra, transfers, noise, grid, prior)
-        damping = noise**2 / prior.power(grid)
-        filling = fill_margins(spectra, transfers, damping, grid, noise, steps)
-        spectra = yield from within(filling, number / iterations, (number + 1) / iterations)
-        slope, curvature = _derivatives(spectra, transfers, damping, noise, grid, psfs.shape[1:])
-        target = yield from _non_negative_minimum(curvature, slope, psfs.ravel())
-        before = _cost(spectra, transfers, damping, noise, grid)
+        blurs = blurs.normalised()
+        fit = yield from within(fit.with_margins(blurs), number / iterations, (number + 1) / iterations)
+        step = yield from _step(*fit.derivatives(blurs), blurs.taps.ravel())
+        before, gain = fit.cost(blurs), 0.0
         for length in _STEP_LENGTHS:
-            trial = psfs + length * (target.reshape(psfs.shape) - psfs)
-            gain = before - _cost(spectra, grid.transfers(trial), damping, noise, grid)
-            if gain > 0 and trial.any(axis=(1, 2)).all():
-                psfs = trial
+            trial = blurs.moved(length * step)
+            if trial.taps.any(axis=(1, 2)).all() and (gain := before - fit.cost(trial)) > 0:
+                blurs = trial
                 break
         if gain < _SETTLED:
             break
-    return psfs * len(psfs) / psfs.sum(), before - max(gain, 0)
+    return fit, blurs.normalised()
 
 
-def fit_prior(
-    spectra: Array, transfers: Array, noise: float, grid: Grid, start: Prior | None = None
-) -> Prior:
-    """The most likely power law for the scene's spectrum, by Fisher scoring."""
-    passed = passed_power(transfers) + np.finfo(float).eps
-    observed = np.abs((transfers.conj() * spectra).sum(axis=0)) ** 2 / passed / grid.seen
-    counts = np.broadcast_to(grid.multiplicity, observed.shape).copy()
-    counts[:, 0, 0] = 0
-    logs = grid.log_roughness
-    if start is None:
-        levels = (counts * observed * np.exp(_USUAL_SLOPE * logs)).sum(axis=(1, 2)) / np.sum(
-            counts[0] * passed
-        )
-        start = Prior(np.log(levels + noise**2), _USUAL_SLOPE)
-    prior = start
-    for _ in range(_PRIOR_ITERATIONS):
-        signal = prior.power(grid) * passed
-        share = signal / (signal + noise**2)
-        gradient, weight = counts * share * (observed / (signal + noise**2) - 1), counts * share**2
-        curvature = np.diag(np.append(weight.sum(axis=(1, 2)), np.sum(weight * logs**2)) + 1)
-        curvature[-1, :-1] = curvature[:-1, -1] = -(weight * logs).sum(axis=(1, 2))
-        step = np.linalg.solve(curvature, np.append(gradient.sum(axis=(1, 2)), -np.sum(gradient * logs)))
-        step /= max(1, np.abs(step).max())
-        prior = Prior(prior.levels + step[:-1], float(np.clip(prior.slope + step[-1], *_SLOPE_RANGE)))
-        if np.abs(step).max() < _PRIOR_SETTLED:
-            break
-    return prior
+def _step(slope: Array, curvature: Array, taps: Array) -> Work[Array]:
+    """To the least of a quadratic over non-negative taps. The kernels are free, and so are eliminated."""
+    count = len(taps)
+    if len(slope) == count:
+        return (yield from non_negative_minimum(curvature, slope, taps)) - taps
+    own, coupling = curvature[count:, count:], curvature[count:, :count]
+    own = own + _KERNEL_DAMPING * own.diagonal().mean() * np.eye(len(own))
+    follows, alone = np.linalg.solve(own, coupling), np.linalg.solve(own, slope[count:])
+    reduced = curvature[:count, :count] - coupling.T @ follows, slope[:count] - coupling.T @ alone
+    step = (yield from non_negative_minimum(*reduced, taps)) - taps
+    return np.concatenate([step, -alone - follows @ step])
 
 
-def fit_psfs(frames: Array, scene: Array, shape: Shape) -> Array:
-    """The least-squares PSFs of grey frames that wrap round, given their scene."""
-    spectrum = fourier.forward(scene, scene.shape)
-    normal = _toeplitz(np.abs(spectrum) ** 2, scene.shape, shape)
-    normal[np.diag_indices_from(normal)] *= 1 + len(normal) * np.finfo(float).eps
-    matches = _taps(fourier.forward(frames, scene.shape) * spectrum.conj(), scene.shape, shape)
-    return np.asarray(np.linalg.solve(normal, matches.reshape(len(frames), -1).T).T.reshape(matches.shape))
-
-
-def _cost(spectra: Array, transfers: Array, damping: Array, noise: float, grid: Grid) -> float:
-    """The negative log-likelihood, less what depends on neither the PSFs nor the prior."""
-    scene = wiener(spectra, transfers, damping)
-    misfit = grid.total(np.abs(spectra - transfers * scene) ** 2) + grid.total(damping * np.abs(scene) ** 2)
-    return (misfit / noise**2 + grid.seen * grid.total(np.log1p(passed_power(transfers) / damping))) / 2
-
-
-def _derivatives(
-    spectra: Array, transfers: Array, damping: Array, noise: float, grid: Grid, shape: Shape
-) -> tuple[Array, Array]:
-    """The gradient of `_cost` in the taps and its expected curvature, at one scale."""
-    scene = wiener(spectra, transfers, damping)
-    inverse = 1 / (passed_power(transfers) + damping)
-    gradient = (transfers * scene - spectra) * scene.conj() + transfers * (grid.seen * noise**2 * inverse)
-    power = np.abs(scene) ** 2
-    shared = (power * inverse).sum(axis=0)
-    count, taps = len(transfers), math.prod(shape)
-    curvature = np.empty((count, taps, count, taps))
-    for i, j in itertools.combinations_with_replacement(range(count), 2):
-        response = (i == j) * power.sum(axis=0) - shared * transfers[i, 0] * transfers[j, 0].conj()
-        curvature[i, :, j] = _toeplitz(response, grid.size, shape)
-        curvature[j, :, i] = curvature[i, :, j].T
-    return _taps(gradient.sum(axis=1), grid.size, shape).ravel(), curvature.reshape(count * taps, -1)
-
-
-def _taps(spectra: Array, size: Shape, shape: Shape) -> Array:
-    """The inverse transform, on the support of a PSF."""
-    rows, columns = (np.arange(side) - side // 2 for side in shape)
-    return np.asarray(fourier.inverse(spectra, size)[..., rows[:, None], columns])
-
-
-def _toeplitz(response: Array, size: Shape, shape: Shape) -> Array:
-    """The matrix that filters the taps of a PSF by `response`."""
-    rows, columns = (np.subtract.outer(np.arange(side), np.arange(side)) for side in shape)
-    matrix = fourier.inverse(response, size)[rows[:, None, :, None], columns[None, :, None, :]]
-    return np.asarray(matrix.reshape(math.prod(shape), -1))
-
-
-def _non_negative_minimum(curvature: Array, slope: Array, taps: Array) -> Work[Array]:
-    """The minimum of a quadratic about `taps` over non-negative taps, by a few active-set iterations."""
-    curvature[np.diag_indices_from(curvature)] += _RIDGE * curvature.diagonal().mean() + np.finfo(float).tiny
-    # The taps' sum only trades against the scene's scale. Left free, a step could shrink all taps to zero.
-    curvature += curvature.diagonal().mean()
-    wanted = curvature @ taps - slope
-    free = (taps > 0) | (slope < 0)
-    for _ in range(_ACTIVE_SET_ITERATIONS):
-        best = np.zeros_like(taps)
-        factor = linalg.cho_factor(curvature[np.ix_(free, free)], overwrite_a=True, check_finite=False)
-        best[free] = linalg.cho_solve(factor, wanted[free], check_finite=False)
-        yield Step(done=0.0)
-        was_free, free = free, (best > 0) | (~free & (curvature @ best < wanted))
-        if np.array_equal(free, was_free):
-            return best
-        if not free.any():
-            break
-    if len(taps) > _MOST_TAPS_IN_TURN:
-        return np.maximum(best, 0)
-    upper = linalg.cholesky(curvature, check_finite=False)
-    halfway = linalg.solve_triangular(upper, wanted, trans="T", check_finite=False)
-    return np.asarray(optimize.nnls(upper, halfway, maxiter=len(taps) ** 2 + _MOST_TAPS_IN_TURN)[0])
+def _trimmed(psfs: Array, least: Shape) -> Array:
+    for axis, side in enumerate(least, 1):
+        lines = psfs.sum(axis=(0, 3 - axis))
+        if len(lines) > side and min(lines[0], lines[-1]) < _EMPTY_LINE * lines.mean():
+            psfs = np.delete(psfs, 0 if lines[0] < lines[-1] else -1, axis)
+    return psfs

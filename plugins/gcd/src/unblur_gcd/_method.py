@@ -2,17 +2,20 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 import unblur
 from unblur import Observation, Step, Steps
+from unblur.numerics.psf import identity
 from unblur.progress import relay
 
 
 class GcdOptions(unblur.Options):
     variant: Literal["refined", "paper"] = Field(
         "refined",
-        description="'paper' interpolates 1-D GCDs as printed; 'refined' bears crops and more noise.",
+        description="'paper' interpolates 1-D GCDs as printed. 'refined' solves frames by their cross "
+        "relation instead, which bears crops, shifts and more noise.",
     )
 
 
@@ -43,6 +46,7 @@ class Gcd(unblur.Deconvolver):
         return two_frames()
 
     def estimate(self, observation: Observation, options: GcdOptions) -> Steps:
+        from unblur_gcd._diagnostics import UnsuitedError
         from unblur_gcd._frames import from_frames
         from unblur_gcd._one_image import from_one_image
 
@@ -55,4 +59,18 @@ class Gcd(unblur.Deconvolver):
             furthest = max(furthest, step.done)
             return Step(done=furthest)
 
-        return (yield from relay(solve(observation, as_printed=options.variant == "paper"), rising))
+        try:
+            return (yield from relay(solve(observation, as_printed=options.variant == "paper"), rising))
+        except UnsuitedError as reason:
+            return _unchanged(observation, str(reason))
+
+
+def _unchanged(observation: Observation, reason: str) -> unblur.Estimate:
+    count, point = len(observation.frames), identity(observation.psf_size or (1, 1))
+    what = "first frame" if count > 1 else "image"
+    return unblur.Estimate(
+        image=observation.planes if count > 1 else None,
+        psf=np.array([point] * count) if count > 1 else point,
+        details={"algorithm": "none: the input is returned", "psf_size": (1, 1)},
+        notes=[f"The {what} is returned unchanged. {reason}"],
+    )

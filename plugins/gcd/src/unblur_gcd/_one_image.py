@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
 
-from unblur import Estimate, Observation, Step, UnblurError
+from unblur import Estimate, Observation, Step
 from unblur.numerics import Array
 from unblur.numerics.noise import estimate_noise
 from unblur.numerics.psf import normalise, with_shape
 from unblur.progress import Work, within
 from unblur_gcd._common_zeros import straight_motion
-from unblur_gcd._interpolation import gcd_2d, gcd_shape, safe_grid
+from unblur_gcd._diagnostics import UnsuitedError
+from unblur_gcd._paper import gcd, gcd_2d
+from unblur_gcd._rank import gcd_degree, gcd_of_many, gcd_shape, safe_grid
 from unblur_gcd._shape import Shape
-from unblur_gcd._sylvester import gcd, gcd_degree
 
 # A pixel belongs to an object if it is this many standard deviations of the noise from the background.
 _ABOVE_NOISE = 6.0
@@ -53,6 +54,15 @@ _INEXACT = {
     "zeros": "The lines have no exact common factor, so the PSF is the even, straight motion that fits best. "
     "If the result rings, the motion was not straight: use the automatic choice of method.",
 }
+# For each source, in the refined variant and in the paper's.
+_ALGORITHMS = {
+    "parts": 2 * ("Pillai and Liang's 2-D GCD of separate objects",),
+    "lines": (
+        "Pillai and Liang's 1-D GCD, of all lines at once",
+        "Pillai and Liang's 1-D GCD of pairs of lines",
+    ),
+    "zeros": 2 * ("straight motion fitted to the cepstrum, not the paper's GCD",),
+}
 
 
 @dataclass(frozen=True)
@@ -77,8 +87,8 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
     if factor is None and not as_printed and (motion := straight_motion(observation.grey, asked)) is not None:
         source, factor = "zeros", Factor(motion, exact=False)
     if factor is None:
-        raise UnblurError(
-            "This image has no common factor that gcd can find. One image alone must be blurred by straight "
+        raise UnsuitedError(
+            "It has no common factor that gcd can find. One image alone must be blurred by straight "
             "motion, or show separate objects on a plain background (with noise, pass psf_size). Pass two or "
             "more frames, or use the automatic choice of method."
         )
@@ -92,7 +102,11 @@ def from_one_image(observation: Observation, as_printed: bool) -> Work[Estimate]
     return Estimate(
         psf=with_shape(normalise(factor.taps), shape),
         restorer_options={} if factor.exact else {"psf_error": _INEXACT_ERROR},
-        details={"psf_size": factor.taps.shape, "source": source},
+        details={
+            "algorithm": _ALGORITHMS[source][as_printed],
+            "psf_size": factor.taps.shape,
+            "source": source,
+        },
         notes=notes,
     )
 
@@ -175,7 +189,7 @@ def _from_all_lines(lines: Array) -> Work[Factor | None]:
     polynomials = list(strengths[:kept, None] * mixtures[:kept])
     degree = gcd_degree(polynomials)
     yield Step(done=0.6)
-    return _as_blur(gcd(polynomials, degree), exact=True)
+    return _as_blur(gcd_of_many(polynomials, degree), exact=True)
 
 
 def _from_pairs(lines: Array, asked_degree: int) -> Work[Factor | None]:

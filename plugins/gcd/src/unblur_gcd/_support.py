@@ -9,7 +9,7 @@ from unblur import UnblurError
 from unblur.numerics import Array
 from unblur.progress import Work, within
 from unblur_gcd._cross_relation import CrossRelation, cross_relation, null_vector
-from unblur_gcd._diagnostics import exceeds_noise
+from unblur_gcd._diagnostics import UnsuitedError, exceeds_noise
 from unblur_gcd._shape import Shape
 from unblur_gcd._size import halves_of, least_shape
 
@@ -25,6 +25,8 @@ _HIDDEN_LINES = 2
 _EQUATIONS_A_TAP = 8
 # Unrelated frames leave a misfit of about their own standard deviation; related ones, their noise.
 _UNRELATED = 0.4
+# Frames that correlate as well as this show one scene, so the first is worth returning.
+_ONE_SCENE = 0.7
 # A PSF with this share of its mass in one tap is a shift and no blur.
 _ONE_TAP = 0.97
 
@@ -34,13 +36,18 @@ class Support:
     """The cross relation at the size to use, and what the user should know about that size."""
 
     relation: CrossRelation
-    clear: bool
-    """Whether the size is beyond doubt."""
+    roomy: CrossRelation
+    """The same with a line to spare, if the size is in doubt: one too many costs little, one too few much."""
     notes: list[str]
 
 
 def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
     """The size that was `asked` for, unless smaller PSFs do as well; without one, the least that does."""
+    if (frames == frames[0]).all():
+        raise UnblurError(
+            "The frames are identical. Pass frames with different blurs, or one of them to the automatic "
+            "choice of method."
+        )
     if asked is None:
         windows = sorted({_largest_window(frames, side) for side in _WINDOWS})
     else:
@@ -58,7 +65,10 @@ def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
         # A window much wider than the blurs would let all PSFs take on a broad common factor.
         slack = 0 if clear else _HIDDEN_LINES
         shape = tuple(a if a - side <= slack else side for a, side in zip(asked, found, strict=True))
-    relation = yield from within(cross_relation(frames, shape), 0.8, 1)
+        # A shift of part of a pixel takes one more line than the caller's size.
+        if 0 < np.subtract(found, asked).max() <= _HIDDEN_LINES:
+            shape = tuple(side + 1 for side in shape)
+    relation = yield from within(cross_relation(frames, shape), 0.8, 0.9)
     _require_distinct_blurs(frames, relation)
     notes = []
     if asked is None:
@@ -66,16 +76,24 @@ def find_support(frames: Array, asked: Shape | None) -> Work[Support]:
             notes.append(
                 f"The PSFs' size, about {_words(shape)}, is uncertain. Pass psf_size if you know it."
             )
-    elif clear and np.greater(found, asked).any():
+    elif clear and np.greater(found, shape).any():
         notes.append(
             f"The blurs are larger than psf_size: at least {_words(found)}. Raise it, or leave it out."
+        )
+    elif np.greater(shape, asked).any():
+        notes.append(
+            f"The PSFs take {_words(shape)} taps, more than psf_size. Either the blurs are larger, or the "
+            "frames are shifted against each other."
         )
     elif shape != asked or np.less(found, asked).all():
         notes.append(
             f"PSFs of {_words(found)} explain how the frames differ. Either the blurs are smaller than "
             "psf_size, or they share a common factor, which cannot be told from the scene and stays in it."
         )
-    return Support(relation, clear, notes)
+    roomy = tuple(side + 1 for side in shape)
+    if clear or asked or not (_affordable(frames, roomy) and _fits(frames, roomy)):
+        return Support(relation, relation, notes)
+    return Support(relation, (yield from within(cross_relation(frames, roomy), 0.9, 1)), notes)
 
 
 def _affordable(frames: Array, shape: Shape) -> bool:
@@ -117,15 +135,16 @@ def _require_distinct_blurs(frames: Array, relation: CrossRelation) -> None:
     no_blurs = (masses.max(axis=1) > _ONE_TAP * masses.sum(axis=1)).all()
     unexplained = no_blurs and exceeds_noise(noise, frames[:, 0])
     if unexplained or misfit > _UNRELATED * frames_std or (psfs.sum(axis=(1, 2)) <= 0).any():
-        raise UnblurError(
-            "The frames have no common factor: they show different scenes, have moved apart, or are mostly "
-            "noise. Pass aligned frames of one scene, or use the burst method."
+        grey = frames[:, 0].reshape(len(frames), -1)
+        raise (UnsuitedError if np.corrcoef(grey).min() > _ONE_SCENE else UnblurError)(
+            "The frames have no common factor: they show different scenes, have moved or turned, or are "
+            "mostly noise. Pass aligned frames of one scene, or use the burst method."
         )
     if no_blurs:
-        raise UnblurError(
-            "The frames are identical, or have the same blur as far as their noise shows. A blur that they "
-            "share is a common factor and cannot be told from the scene. Pass frames with different blurs, "
-            "or one of them to the automatic choice of method."
+        raise UnsuitedError(
+            "The frames have the same blur, as far as their noise shows, and a blur that they share cannot "
+            "be told from the scene. Pass frames with different blurs, or one of them to the automatic "
+            "choice of method."
         )
 
 

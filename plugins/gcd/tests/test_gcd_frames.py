@@ -160,8 +160,8 @@ def test_frames_with_one_blur_give_the_first_back():
 
 
 def test_the_papers_variant_gives_the_first_frame_back_rather_than_a_worse_image():
-    # Most of the light stays in place, so the frames are nearly sharp, and the noise outweighs the gain.
-    frames = [0.3 * frame + 0.7 * np.pad(SCENE, 1) for frame in blurred(25, shape=(3, 3))[0]]
+    # Much of the light stays in place, so the frames are nearly sharp, and the noise outweighs the gain.
+    frames = [0.6 * frame + 0.4 * np.pad(SCENE, 1) for frame in blurred(31, shape=(3, 3))[0]]
     assert_unchanged(restore(frames, variant="paper", psf_size=3), frames, "worse")
 
 

@@ -36,7 +36,9 @@ _DEBIASING = 0.97
 # A frame's kernels must gain this much log-likelihood. They are tried for up to this many taps in all.
 _WORTH_A_KERNEL = 25.0
 _MOST_TAPS_WITH_KERNELS = 1400
-# So many iterations must show this share of that gain, or the kernels are given up.
+# With the reward counted, they must gain so many times as much.
+_WORTH_A_ZERO = 8
+# So many iterations must show this share of the first gain, or the kernels are given up.
 _PROBING, _PROMISE = 3, 0.4
 # Each start has the first number of iterations, and the best of them the second.
 _TRIAL_ITERATIONS, _MOST_ITERATIONS = 5, 15
@@ -73,7 +75,9 @@ def most_likely_blurs(frames: Array, support: Support, noise: float, grid: Grid)
         return plain
     # Both are compared at their best under one cost. A few steps tell whether kernels have any promise.
     worth, fit = _WORTH_A_KERNEL * (len(frames) - 1), replace(fit, trusted=_passband(grid))
-    without, taps = yield from within(_descend(replace(fit, reward=_LAST_REWARD), plain, _PROBING), 0.5, 0.55)
+    without, taps = yield from within(
+        _descend(replace(fit, reward=_LAST_REWARD_WITH_KERNELS), plain, _PROBING), 0.5, 0.55
+    )
     probe, probed = yield from within(_descend(without, taps.shiftable(), _PROBING), 0.55, 0.6)
     if without.cost(taps) - probe.cost(probed) < _PROMISE * worth:
         return plain
@@ -82,9 +86,12 @@ def most_likely_blurs(frames: Array, support: Support, noise: float, grid: Grid)
     fit, shifted = yield from within(
         _best_descent(fit, [start.shiftable() for start in starts], least), 0.6, 1
     )
-    # Kernels can sharpen a PSF and so earn the reward, which says nothing of a shift.
-    gain = replace(without, reward=0).cost(taps) - replace(fit, reward=0).cost(shifted)
-    return shifted if gain > worth else plain
+    # Taps alone can hide a shift by sharing a zero, which only the reward shows. Kernels always earn some.
+    bare, rewarded = (
+        replace(without, reward=reward).cost(taps) - replace(fit, reward=reward).cost(shifted)
+        for reward in (0, _REWARD)
+    )
+    return shifted if bare > worth or rewarded > _WORTH_A_ZERO * worth else plain
 
 
 def _best_descent(fit: "_Fit", starts: list[Blurs], least: Shape) -> Work[tuple["_Fit", Blurs]]:

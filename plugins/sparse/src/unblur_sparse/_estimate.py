@@ -68,7 +68,7 @@ def estimate(observation: unblur.Observation) -> unblur.Steps:
     if best is None and _is_sharp(picture, ranked, blurredness):
         return unchanged(_NO_BLUR)
     if ranked and (rolled := (yield from within(rolling(picture, ranked), _SEARCH_SHARE, _ROLL_SHARE))):
-        best = rolled if rolled.gain > (best.gain if best else _LEAST_GAIN) else best
+        best = rolled if rolled.gain > _LEAST_GAIN else best
     if best is None and blurredness <= _BLURRED:
         return unchanged(_UNSURE)
 

@@ -38,7 +38,7 @@ _UNDERRATED = 1.3
 
 
 def rolling(picture: Picture, ranked: list[Judged]) -> Work[Judged | None]:
-    """The best field, if the camera seems to have rolled."""
+    """The best field, if the camera seems to have rolled and that beats the best single PSF."""
     leader, found = ranked[0], _fullest(ranked)
     if leader.verdict.error < _LEAST_SINE or min(picture.stored.shape(0)) < _LEAST_SIDE:
         return None
@@ -62,7 +62,9 @@ def rolling(picture: Picture, ranked: list[Judged]) -> Work[Judged | None]:
         (path,) = yield from _fitted(picture.stored, [path], _stages.PATH_POLISH_AS_STORED, picture.size)
         as_stored = yield from _judged(picture, path, leader.candidate.tone)
         best = max(best, as_stored, key=lambda each: each.gain)
-    return best
+    if best.gain <= leader.gain:
+        return None
+    return replace(best, verdict=replace(best.verdict, gain=best.gain + _UNDERRATED))
 
 
 def _fullest(ranked: list[Judged]) -> Found:
@@ -124,10 +126,8 @@ def _judged(picture: Picture, path: Path, tone: str | float) -> Work[Judged]:
     field = path.field(shape, picture.size)
     centre = Found(field.at([(side - 1) / 2 for side in shape]), 0)
     candidate = Candidate("roll", centre, tone, picture.size, field=field)
-    judged = []
-    for each in (candidate, replace(candidate, error=DOUBTFUL)):
-        verdict = yield from picture.judge.verdict(each.blur)
-        judged.append(Judged(each, replace(verdict, gain=verdict.gain + _UNDERRATED)))
-        if judged[-1].gain >= AMPLE_GAIN:
-            break
+    judged = [Judged(candidate, (yield from picture.judge.verdict(candidate.blur)))]
+    if judged[0].gain + _UNDERRATED < AMPLE_GAIN:
+        candidate = replace(candidate, error=DOUBTFUL)
+        judged.append(Judged(candidate, (yield from picture.judge.verdict(candidate.blur))))
     return max(judged, key=lambda each: each.gain)

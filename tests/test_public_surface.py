@@ -9,6 +9,7 @@ PUBLIC = {
     "unblur": "Blur Deconvolver Estimate Example Field Observation Options Result Step Steps Takes "
     "UnblurError __version__ deconvolve estimate_psf hookimpl methods",
     "unblur.frontend": "CONFIDENCE_MEANING OptionField Overlay Trial blur_overlay compare confidence_text "
+    "channel_colour images_in join_channels result_name split_channels store "
     "obstacle option_fields plugin_problems steps",
     "unblur.io": "Image measured read read_psf write",
     "unblur.judge": "Judge Verdict",

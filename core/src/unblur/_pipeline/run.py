@@ -25,6 +25,7 @@ from unblur._pipeline.request import Request, make_request
 from unblur._pipeline.restore import needs_restoring, restore
 from unblur._pipeline.result import Result, assemble
 from unblur._pipeline.scene import Scene, observe
+from unblur._pipeline.storing import stop_if_cancelled
 from unblur._pipeline.survey import survey
 from unblur.numerics import Array
 from unblur.progress import Work, drain, within
@@ -82,9 +83,8 @@ def _run_tile(findings: Mapping[Item, Finding], item: Item, region: Region) -> A
     finding = findings[item]
     source, estimate = finding.request.source, finding.estimate
     out = np.empty((source.layout.size("S"), *(span.stop - span.start for span in region)), source.dtype)
-    drain(
-        _run_scene(finding.request, Scene(finding.request, item, region, finding.gain), estimate, True, out)
-    )
+    scene = Scene(finding.request, item, region, finding.gain)
+    drain(_run_scene(finding.request, scene, estimate, True, out), stop_if_cancelled)
     return out
 
 

@@ -1,0 +1,21 @@
+"""The images in a folder, and what their results are called."""
+
+from pathlib import Path
+
+from unblur._errors import UnblurError
+from unblur.io._formats import SUFFIXES, format_of_file, split_suffix
+from unblur.io._reading import output_suffix
+
+
+def images_in(folder: Path) -> list[Path]:
+    """Those that are not hidden, by name. Folders within it count only if they are one image each."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise UnblurError(f"The folder {folder} cannot be read: {error.strerror}.") from None
+    return [path for path in paths if path.name.lower().endswith(SUFFIXES) or format_of_file(str(path))]
+
+
+def result_name(path: Path) -> str:
+    """The file's own name, or with the nearest extension that can be written."""
+    return split_suffix(path.name)[0] + output_suffix(path)

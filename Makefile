@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint options
+.PHONY: demo test test-qt lint options
 
 demo: .venv/has-unblur
 	$(BIN)/unblur demo
@@ -12,6 +12,19 @@ test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/has-tools
 	@sh scripts/install_xvfb.sh
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The widgets under the other Qt bindings. Each lies apart, or qtpy would prefer it to PySide6.
+test-qt: export OPENBLAS_NUM_THREADS = 1
+test-qt: test-PyQt5 test-PyQt6
+test-PyQt%: .venv/qt/PyQt%/installed
+	@sh scripts/install_xvfb.sh
+	QT_API=pyqt$* PYTEST_QT_API=pyqt$* PYTHONPATH=.venv/qt/PyQt$* $(BIN)/python -m pytest -q napari_plugin \
+		-k "(working or compare or deconvolve or from_the_side) and not (sample or every_ or sharper or prior)"
+
+.PRECIOUS: .venv/qt/%/installed
+.venv/qt/%/installed: .venv/has-tools
+	$(BIN)/python -m pip install --quiet --upgrade --target $(@D) $*
+	touch $@
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

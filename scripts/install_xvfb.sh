@@ -1,7 +1,8 @@
 #!/bin/sh
 # The widget's tests open a real viewer. On Linux that needs a virtual screen and Qt's system libraries.
 packages="xvfb xauth libegl1 libgl1 libgl1-mesa-dri libglib2.0-0 libdbus-1-3 libfontconfig1 fonts-dejavu-core
-libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxcb-xkb1 libxkbcommon-x11-0"
+libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxcb-xkb1 libxkbcommon-x11-0
+libxcb-image0 libxcb-render-util0 libxcb-xinerama0"
 packages=$(echo $packages)
 
 [ "$(uname)" = Linux ] || exit 0

@@ -130,7 +130,18 @@ def viewer(shared_viewer):
     yield shared_viewer
     shared_viewer.layers.clear()
     gc.unfreeze()
-    shared_viewer.canvas.grid.enabled = False
+    shared_viewer.canvas.grid.enabled, shared_viewer.dims.ndisplay = False, 2
+
+
+@pytest.fixture
+def shown(viewer, wait):
+    """The viewer on a small screen."""
+    viewer.show()
+    wait(lambda: True)
+    viewer.window.resize(1366, 768)
+    wait(lambda: True)
+    yield viewer
+    viewer.window._qt_window.hide()
 
 
 @pytest.fixture
@@ -236,6 +247,7 @@ def pick_files(monkeypatch, display):
         names = [str(path) for path in paths]
         monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (names, ""))
         monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (names[0], ""))
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: names[0])
         monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (names[0], ""))
 
     return pick

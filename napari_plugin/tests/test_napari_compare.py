@@ -16,8 +16,6 @@ def few_methods(probe, monkeypatch):
 
 
 def test_every_method_that_applies_gets_a_row_and_a_tile(viewer, dock, press, shaken):
-    from qtpy.QtCore import Qt
-
     sharp = viewer.add_image(shaken.sharp[:64, 50:114])
     psf = viewer.add_image(shaken.psf)
     source = viewer.add_image(shaken.blurred[:64, 50:114])
@@ -31,17 +29,20 @@ def test_every_method_that_applies_gets_a_row_and_a_tile(viewer, dock, press, sh
         for name, method in unblur.methods().items()
         if not unblur.frontend.obstacle(method, (64, 64), "YX", has_psf=method.takes.psf == "required")
     ]
-    assert [table.item(row, 0).text() for row in range(table.rowCount())] == applying
+    assert [row.heading.text().partition("</b>")[0] for row in table.rows] == [
+        f"<b>{name}" for name in applying
+    ]
     restored = [trial.method for trial in table.trials if trial.result]
     assert [layer.name for layer in viewer.layers if layer.visible] == [source.name, *restored]
     assert viewer.canvas.grid.enabled
-    for trial in table.trials:
-        assert trial.result or trial.error in widget.panel.messages.toPlainText()
-    row, wiener = applying.index("wiener"), viewer.layers["wiener"]
+    for trial, row in zip(table.trials, table.rows, strict=True):
+        assert all(
+            said in row.remarks.text() for said in (trial.result.notes if trial.result else [trial.error])
+        )
+    row, wiener = table.rows[applying.index("wiener")], viewer.layers["wiener"]
     assert_array_equal(wiener.data, unblur.deconvolve(source.data, psf=shaken.psf, method="wiener").image)
-    assert not table.item(row, 1).data(Qt.ItemDataRole.DecorationRole).isNull()
-    assert table.item(row, 2).text().endswith(" s")
-    assert table.item(row, 3).text() == f"{unblur.metrics.psnr(wiener.data, sharp.data):.1f} dB"
+    assert not row.picture.pixmap().isNull()
+    assert f" s, {unblur.metrics.psnr(wiener.data, sharp.data):.1f} dB" in row.heading.text()
     press(widget, "clear")
     assert [(layer, layer.visible) for layer in viewer.layers] == [(sharp, True), (psf, True), (source, True)]
     assert not viewer.canvas.grid.enabled
@@ -53,7 +54,7 @@ def test_a_second_comparison_replaces_the_first(viewer, few_methods, dock, press
     press(widget)
     press(widget)
     assert [layer.name for layer in viewer.layers] == ["photo", "probe"]
-    assert widget.table.isColumnHidden(3)
+    assert ["dB" in row.heading.text() for row in widget.table.rows] == [False]
 
 
 def test_the_view_alone_is_scored_against_the_same_part_of_the_reference(viewer, few_methods, dock, press):
@@ -91,15 +92,37 @@ def test_a_comparison_can_be_cancelled(viewer, few_methods, probe, dock, wait, s
     assert widget.run_button.isEnabled()
 
 
-def test_the_table_has_a_confidence_column_only_if_a_method_gives_one(
-    viewer, few_methods, probe, dock, press
-):
+def test_a_row_has_a_confidence_only_if_its_method_gives_one(viewer, few_methods, probe, dock, press):
     viewer.add_image(np.random.default_rng(0).random((40, 44)))
     widget = dock("Compare")
     press(widget)
-    assert widget.table.isColumnHidden(4)
+    assert "confidence" not in widget.table.rows[0].heading.text()
     probe.confidence = 0.0
     press(widget)
-    assert not widget.table.isColumnHidden(4)
-    assert widget.table.item(0, 4).text() == "0%"
-    assert "squared error" in widget.table.horizontalHeaderItem(4).toolTip()
+    assert "confidence 0%" in widget.table.rows[0].heading.text()
+    assert "squared error" in widget.table.rows[0].heading.toolTip()
+
+
+def test_a_row_names_its_algorithm_and_can_be_used(viewer, few_methods, probe, dock, press):
+    source = viewer.add_image(np.random.default_rng(0).random((3, 40, 44)))
+    widget, deconvolve, probe.algorithm = dock("Compare"), dock(), "a guess"
+    widget.inputs.axes.choosers[0].value = "T"
+    widget.inputs.psf.size_field.setText("5")
+    compared = press(widget).data
+    (row,) = widget.table.rows
+    assert row.remarks.text() == "Algorithm: a guess\nThe probe was here."
+    row.use_button.click()
+    assert (list(viewer.layers), viewer.canvas.grid.enabled) == ([source], False)
+    layer = press(deconvolve)
+    assert (layer.metadata["method"], layer.metadata["options"]["psf_size"]) == ("probe", (5, 5))
+    assert_array_equal(layer.data, compared)
+
+
+def test_the_rows_are_in_sight_on_a_small_screen(shown, few_methods, dock, press, wait):
+    shown.add_image(np.random.default_rng(0).random((2, 5, 40, 44)))
+    widget = dock("Compare")
+    widget.more.heading.setChecked(True)
+    press(widget)
+    button = widget.table.rows[0].use_button
+    wait(lambda: button.visibleRegion().boundingRect() == button.rect())
+    assert widget.window().height() <= 768

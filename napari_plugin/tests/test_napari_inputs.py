@@ -233,7 +233,7 @@ def test_a_file_is_opened_restored_and_saved_in_its_own_type(
 
 @pytest.mark.parametrize("suffix", [".ome.tif", ".ome.zarr"])
 def test_axes_pixel_size_and_channels_are_used_and_written_back(
-    widget, probe, press, pick_files, tmp_path, suffix
+    viewer, widget, probe, press, pick_files, tmp_path, suffix
 ):
     if suffix == ".ome.zarr":
         pytest.importorskip("yaozarrs")
@@ -241,7 +241,9 @@ def test_axes_pixel_size_and_channels_are_used_and_written_back(
     unblur.io.write(tmp_path / f"in{suffix}", unblur.io.Image(data=RNG.random((2, 3, 20, 24)), **facts))
     pick_files(tmp_path / f"in{suffix}")
     widget.inputs.open_button.click()
-    assert_allclose(press(widget).scale, (1, 0.3, 0.1, 0.1))
+    assert [layer.name for layer in viewer.layers] == ["in DAPI", "in GFP"]
+    viewer.layers.select_all()
+    assert_allclose(press(widget).scale, facts["spacing"])
     assert [seen.spacing for seen, _ in probe.seen] == [pytest.approx(facts["spacing"])] * 2
     pick_files(tmp_path / f"out{suffix}")
     press(widget, "save")

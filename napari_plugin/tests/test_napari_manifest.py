@@ -108,3 +108,14 @@ def test_the_pixel_size_is_in_micrometres_or_unknown(napari, settings, size):
 
     layer = napari.layers.Image(np.zeros((5, 6, 7)), **settings)
     assert pixel_size(layer, "ZYX") == (size and pytest.approx(size))
+
+
+def test_the_manifest_lists_every_extension_that_can_be_read_or_written(napari):
+    from fnmatch import fnmatch
+
+    from unblur.io import _formats
+
+    listed = read_manifest("napari.yaml").contributions
+    patterns = listed.readers[0].filename_patterns
+    assert [s for s in _formats.SUFFIXES if not any(fnmatch(f"a{s}", each) for each in patterns)] == []
+    assert set(listed.writers[0].filename_extensions) == set(_formats._BY_SUFFIX)

@@ -25,6 +25,8 @@ def guess_axes(layer: Image) -> str:
     """A letter for each axis of the layer's data: from its metadata, its axis labels, or its shape."""
     shape = layer.data.shape
     stated = layer.metadata.get("axes")
+    if isinstance(stated, str) and len(stated) == len(shape) + 1:  # napari has split the channels.
+        stated = stated.upper().replace("C", "")
     if not (isinstance(stated, str) and len(stated) == len(shape)):
         labels = (label.lower().removesuffix("s") or "s" for label in layer.axis_labels)
         stated = "".join(_LABELS.get(label, UNUSED) for label in labels) + "S" * layer.rgb

@@ -1,6 +1,6 @@
 """A call to unblur as the form describes it: its arguments, and the Python that repeats it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -105,7 +105,14 @@ class Call:
     def load(self) -> tuple[Any, dict[str, Any]]:
         """The image and the keywords."""
         frames = [pixels.load() for pixels in self.pixels]
-        return frames if len(frames) > 1 else frames[0], {"axes": self.all_axes, **_loaded(self.keywords)}
+        return frames if len(frames) > 1 else frames[0], {"axes": self.all_axes, **loaded(self.keywords)}
+
+    def signature(self, layers: Iterable[Layer]) -> str:
+        """The same for calls that differ only in the names of their layers."""
+        code = self.python()
+        for layer in layers:
+            code = code.replace(f"viewer.layers[{layer.name!r}]", f"layer {id(layer)}")
+        return code
 
     def python(self) -> str:
         image = list(self.pixels) if len(self.pixels) > 1 else self.pixels[0]
@@ -117,7 +124,7 @@ class Call:
         return f"{imports}\nresult = unblur.deconvolve(\n{body})\n"
 
 
-def _loaded(value: Any) -> Any:
+def loaded(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {name: _loaded(entry) for name, entry in value.items()}
+        return {name: loaded(entry) for name, entry in value.items()}
     return value.load() if isinstance(value, Pixels | LayerBlur) else value

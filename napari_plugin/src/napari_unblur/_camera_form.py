@@ -28,8 +28,9 @@ class CameraForm(Form):
             "A small network that restores photos better. Do not measure on what it has restored.",
         )
 
-    def keywords(self, source: Image) -> dict[str, Any]:
+    def keywords(self, source: Image | None) -> dict[str, Any]:
         tone, learned = self.tone.value, self.learned.value
-        if is_measurement(source):  # unblur gets only the pixels, which may look like a photo's.
+        # unblur gets only a layer's pixels, which may look like a photo's.
+        if source is not None and is_measurement(source):
             return {"tone": tone or "linear", "learned": bool(learned)}
         return {"tone": tone, "learned": learned}

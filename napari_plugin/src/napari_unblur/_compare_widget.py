@@ -10,11 +10,17 @@ from qtpy.QtWidgets import QCheckBox
 import unblur
 from napari_unblur import _layers, _work
 from napari_unblur._call import Call, Pixels
-from napari_unblur._controls import Form, LayerChooser, button, row, wrapped
+from napari_unblur._contrast import sample_of
+from napari_unblur._controls import Fold, Form, LayerChooser, button, row, wrapped
 from napari_unblur._dock import Dock
 from napari_unblur._geometry import in_view
-from napari_unblur._trial_table import TrialTable
+from napari_unblur._launch import plugin_name
+from napari_unblur._memory import put, value_of
+from napari_unblur._trial_list import TrialList
 from unblur.frontend import Trial
+
+# The rows take this many times the room of the form.
+_TABLE_STRETCH = 6
 
 
 class CompareWidget(Dock):
@@ -30,19 +36,20 @@ class CompareWidget(Dock):
         self.run_button = button("Compare", "Run every method that can take the layer.", self._run)
         self.run_button.setStyleSheet("font-weight: bold;")
         self.clear_button = button("Clear", "Remove the results, and leave the grid.", self._clear)
-        self.table = TrialTable()
+        self.table = TrialList()
         form = Form()
         form.add("Reference", self.reference, "A sharp original, against which each result gets a PSNR.")
         form.rows.addRow(self.only_view)
-        self.lay_out(
-            [self.inputs.view, form, self.table],
-            [row(self.run_button, self.clear_button), self.panel],
-        )
+        self.more = Fold("More", form, self.inputs.view)
+        above = [self.inputs.heading, row(self.run_button, self.clear_button), self.panel, self.table]
+        self.lay_out(above, [self.inputs.axes, self.more])
+        self.rows.setStretchFactor(self.table, _TABLE_STRETCH)
+        self.inputs.memory.watch(self.reference)
+        self.table.chosen.connect(self._use)
         self.inputs.changed.connect(self._refresh)
         self.inputs.preset_changed.connect(self._apply_preset)
-        self.reference.changed.connect(lambda: self.inputs.release(self.reference.value))
+        self.reference.changed.connect(lambda: self.inputs.release(self.reference))
         self.panel.changed.connect(self._refresh)
-        self.panel.runner.yielded.connect(self._on_news)
         self.inputs.begin()
 
     def _refresh(self) -> None:
@@ -64,7 +71,7 @@ class CompareWidget(Dock):
             reference = self._reference_for(call)
             self._clear()
             self._call = call
-            self.panel.start(_work.compare(call, reference), self._finish, call.layers)
+            self.panel.start(_work.compare(call, reference), self._finish, call.layers, self._on_news)
 
     def _reference_for(self, call: Call) -> Pixels | None:
         if self.reference.value is None:
@@ -87,6 +94,9 @@ class CompareWidget(Dock):
         self.panel.plots.clear()
         if trial.result is not None:
             layer = _layers.result_layer(self._call, trial.result, trial.method)
+            _layers.keep_from_burning(
+                layer, (sample_of(self._call.pixels[0].data), sample_of(trial.result.image))
+            )
             if not self._added:
                 self._enter_grid(self._call.source)
             self._added.append(self.viewer.add_layer(layer))
@@ -96,9 +106,27 @@ class CompareWidget(Dock):
 
     def _finish(self, _: None) -> None:
         assert self._call is not None
-        failures = [f"{trial.method}: {trial.error}" for trial in self.table.trials if trial.error]
         done = f"{len(self._added)} of {len(self.table.trials)} methods gave a result. They zoom together."
-        self.panel.say(done, *self._call.notes, *failures)
+        self.panel.say(done, *self._call.notes)
+
+    def _use(self, method: str) -> None:
+        """Leave the comparison, and fill in the Deconvolve widget as this form is."""
+        assert self._call is not None
+        source = self._call.source
+        self.panel.cancel("Cancelled.")
+        self._clear()
+        with self.panel.reporting():
+            self.inputs.layer.value = self.viewer.layers.selection.active = source
+            dock, widget = self.viewer.window.add_plugin_dock_widget(plugin_name(), "Deconvolve", tabify=True)
+            widget.inputs.layer.value = source
+            for theirs, own in zip(widget.inputs.controls, self.inputs.controls, strict=True):
+                put(theirs, value_of(own))
+            widget.inputs.take_axes_and_frames(self.inputs)
+            widget.method.chooser.value = method
+            if widget.method.obstacle:  # A blind method never saw the known PSF.
+                widget.inputs.psf.chooser.value = None
+            dock.show()
+            dock.raise_()
 
     def _enter_grid(self, source: Image) -> None:
         """Give the source and each result a tile, and nothing else."""

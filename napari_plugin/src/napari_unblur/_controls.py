@@ -120,7 +120,11 @@ class Form(QWidget):
         return label
 
     def show_row(self, field: QWidget, visible: bool) -> None:
-        self.rows.setRowVisible(field, visible)
+        if hasattr(self.rows, "setRowVisible"):
+            self.rows.setRowVisible(field, visible)
+        else:  # Qt 5 leaves the row's spacing.
+            for widget in (field, self.rows.labelForField(field)):
+                widget.setVisible(visible)
 
 
 class Fold(QWidget):

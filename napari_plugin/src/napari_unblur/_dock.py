@@ -10,10 +10,11 @@ from napari_unblur._run_panel import RunPanel
 from unblur import frontend
 
 _WIDTH = 350
+_HINT = "Open a blurred image, or try File > Open Sample > unblur."
 
 
 class Dock(QWidget):
-    """A form that scrolls, above the buttons and the run, which always show."""
+    """The image, the button and the run always show. The rest of the form scrolls below them."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
@@ -22,9 +23,11 @@ class Dock(QWidget):
         self.panel = RunPanel(self.viewer)
         self.inputs = InputForm(self.viewer, self)
         self.inputs.failed.connect(self.panel.fail)
-        self.panel.say(*frontend.plugin_problems())
+        hint = [] if self.viewer.layers else [_HINT]
+        self.panel.say(*frontend.plugin_problems(), *hint)
+        self.viewer.layers.events.inserted.connect(self._drop_hint)
 
-    def lay_out(self, form: list[QWidget], below: list[QWidget]) -> None:
+    def lay_out(self, above: list[QWidget], form: list[QWidget]) -> None:
         content = QWidget()
         stack(content, *form).addStretch()
         self.scroll_area = QScrollArea()
@@ -32,11 +35,18 @@ class Dock(QWidget):
         self.scroll_area.setWidgetResizable(True)
         self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
         self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-        layout = stack(self, self.scroll_area, *below)
+        self.rows = layout = stack(self, *above, self.scroll_area)
         layout.setContentsMargins(6, 4, 6, 4)
-        layout.setStretch(0, 1)
+        layout.setStretch(len(above), 1)
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def closed(self) -> None:
+        self.panel.cancel("Cancelled.")
+
+    def _drop_hint(self) -> None:
+        if self.panel.messages.toPlainText().endswith(_HINT):
+            self.panel.say(*frontend.plugin_problems())
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(_WIDTH, super().sizeHint().height())
@@ -44,5 +54,5 @@ class Dock(QWidget):
     def changeEvent(self, event: QEvent) -> None:  # noqa: N802
         # napari closes a dock by taking its widget out.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self.panel.cancel("Cancelled.")
+            self.closed()
         super().changeEvent(event)

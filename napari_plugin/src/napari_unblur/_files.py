@@ -1,8 +1,8 @@
-"""Layers from files and back, through `unblur.io`, which keeps what napari's own reader drops."""
+"""Layers from files, through `unblur.io`, which keeps what napari's own reader drops."""
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,22 +12,55 @@ from napari.layers import Image
 
 import unblur
 from napari_unblur._axes import spatial
-from napari_unblur._call import MOST_VALUES_LOADED, Call
-from napari_unblur._layers import ROLE, blur_metadata, pyramid
+from napari_unblur._call import MOST_VALUES_LOADED
+from napari_unblur._channels import colormap_of
+from napari_unblur._layers import CHANNEL, FILE, ROLE, blur_metadata, pyramid
+from unblur import frontend
 
 PathName = str | os.PathLike[str]
+LayerData = tuple[Any, dict[str, Any], str]
 
-_FILE = "unblur_file"
 # napari reads a whole plane to show it, unless the layer is multiscale.
 _LONGEST_SIDE_SHOWN = 8192
+# More channels than this are a spectrum, which is better seen with a slider.
+_MOST_CHANNEL_LAYERS = 12
+
+
+def reader(path: PathName | list[PathName]) -> Callable[[PathName], list[LayerData]] | None:
+    """The reader that napari calls. A stack of files, a folder of them and a URL are left to others."""
+    if isinstance(path, list) or "://" in str(path):
+        return None
+    is_plain_folder = Path(path).is_dir() and Path(path).suffix.lower() != ".zarr"
+    return None if is_plain_folder else layer_data
+
+
+def layer_data(path: PathName) -> list[LayerData]:
+    """A layer for each channel."""
+    image = read_image(path)
+    try:
+        pixels = unblur.io.measured(image)  # unblur gets only the pixels, so they must tell.
+    except unblur.UnblurError as error:
+        raise unblur.UnblurError(f"{path}: {error}") from None
+    name, stored = Path(path).stem.removesuffix(".ome"), image.data.dtype
+    channels = frontend.split_channels(whole := replace(image, data=pixels))
+    if not 1 < len(channels) <= _MOST_CHANNEL_LAYERS:
+        return [_as_layer(whole, name, stored)]
+    layers = []
+    for index, channel in enumerate(channels):
+        own_name = channel.channel_names[0] if channel.channel_names else f"channel {index}"
+        data, settings, kind = _as_layer(channel, f"{name} {own_name}", stored)
+        settings["metadata"][CHANNEL] = (os.path.realpath(path), index, len(channels))
+        settings |= {"blending": "additive"} | ({} if settings["rgb"] else colormap_of(channel, index))
+        layers.append((data, settings, kind))
+    return layers
 
 
 def read_layers(paths: Iterable[PathName]) -> tuple[list[Image], list[str]]:
-    """A layer for each file that can be read, and a sentence for each that cannot."""
+    """The layers of each file that can be read, and a sentence for each that cannot."""
     layers, failures = [], []
     for path in paths:
         try:
-            layers.append(_image_layer(path))
+            layers += [Image(data, **settings) for data, settings, _ in layer_data(path)]
         except unblur.UnblurError as error:
             failures.append(str(error))
     return layers, failures
@@ -35,37 +68,22 @@ def read_layers(paths: Iterable[PathName]) -> tuple[list[Image], list[str]]:
 
 def read_psf_layer(path: PathName) -> Image:
     psf = unblur.io.read_psf(path)
-    layer = _file_layer(psf, psf.data, path)
-    layer.colormap = "inferno"
-    layer.metadata.update({ROLE: "psf", "spacing": psf.spacing, **blur_metadata(psf.blur)})
-    return layer
+    data, settings, _ = _as_layer(psf, Path(path).stem, psf.data.dtype)
+    settings["metadata"] |= {ROLE: "psf", "spacing": psf.spacing, **blur_metadata(psf.blur)}
+    return Image(data, colormap="inferno", **settings)
+
+
+def read_image(path: PathName) -> unblur.io.Image:
+    """Lazily, if it is large."""
+    image = unblur.io.read(path, lazy=True)
+    if isinstance(image.data, np.ndarray) or image.data.size > MOST_VALUES_LOADED:
+        return image
+    return unblur.io.read(path)
 
 
 def is_measurement(layer: Image) -> bool:
     """Whether the layer was read from a file of a kind that instruments write."""
-    return _FILE in layer.metadata and layer.metadata[_FILE].is_measurement
-
-
-def write_result(path: PathName, call: Call, result: unblur.Result) -> list[str]:
-    """Write as the command line does: in the source's type, with its metadata. Returns notes."""
-    described = call.source.metadata.get(_FILE) or unblur.io.Image(data=None, axes="")
-    axes = call.axes.replace("F", "")
-    image = replace(described, data=result.image, axes=axes, spacing=result.options.get("spacing"))
-    if "C" not in axes:
-        image = replace(image, channel_names=None)
-    dtype = np.dtype((call.pixels[0] if described.no_data is None else described).data.dtype)
-    # The file dialog has asked before it gives the name of a file that exists.
-    notes = unblur.io.write(
-        path,
-        image,
-        dtype=None if dtype.kind == "f" else dtype,
-        record=result.record,
-        overwrite=True,
-        widen=True,
-    )
-    if any(_FILE in frame.metadata and frame.metadata[_FILE].metadata for frame in call.layers[1:]):
-        notes.append("Only the first frame's metadata is used.")
-    return notes
+    return FILE in layer.metadata and layer.metadata[FILE].is_measurement
 
 
 def placed_by(spacing: Any, axes: str) -> dict[str, Any]:
@@ -84,38 +102,20 @@ def is_rgb(shape: tuple[int, ...], axes: str) -> bool:
     return axes.endswith("S") and shape[-1] in (3, 4)
 
 
-def _read(path: PathName) -> unblur.io.Image:
-    image = unblur.io.read(path, lazy=True)
-    if isinstance(image.data, np.ndarray) or image.data.size > MOST_VALUES_LOADED:
-        return image
-    return unblur.io.read(path)
-
-
-def _image_layer(path: PathName) -> Image:
-    image = _read(path)
-    try:
-        pixels = unblur.io.measured(image)  # unblur gets only the pixels, so they must tell.
-    except unblur.UnblurError as error:
-        raise unblur.UnblurError(f"{path}: {error}") from None
-    return _file_layer(image, pixels, path)
-
-
-def _file_layer(image: unblur.io.Image, data: Any, path: PathName) -> Image:
-    axes = image.axes
+def _as_layer(image: unblur.io.Image, name: str, stored: np.dtype) -> LayerData:
+    data, axes = image.data, image.axes
     rgb = is_rgb(data.shape, axes)
     if axes.endswith("S") and not rgb:  # Grey with alpha: napari shows the last two axes.
         data, axes = np.moveaxis(data, -1, 0), "S" + axes[:-1]
     longest = max(data.shape[axes.index(axis)] for axis in "YX")
     is_huge = longest > _LONGEST_SIDE_SHOWN and not isinstance(data, np.ndarray)
     levels = 2 + math.ceil(math.log2(longest / _LONGEST_SIDE_SHOWN))
-    return Image(
-        pyramid(data, axes, levels) if is_huge else data,
-        name=Path(path).stem,
-        rgb=rgb,
-        metadata={
-            "axes": axes,
-            "optics": dict(image.optics),
-            _FILE: replace(image, data=np.empty(0, image.data.dtype)),
-        },
-        **placed_by(image.spacing, axes[: len(axes) - rgb]),
-    )
+    metadata = {"axes": axes, "optics": dict(image.optics), FILE: replace(image, data=np.empty(0, stored))}
+    settings = {"name": name, "rgb": rgb, "metadata": metadata}
+    settings |= placed_by(image.spacing, axes[: len(axes) - rgb])
+    if "Q" not in axes:
+        settings["axis_labels"] = tuple(axes[: len(axes) - rgb].lower())
+    if not is_huge and isinstance(data, np.ndarray) and data.ndim > 2 + rgb and data.dtype.kind in "iu":
+        # napari would go by the first plane, which in a stack is the darkest.
+        settings["contrast_limits"] = (int(data.min()), max(int(data.max()), int(data.min()) + 1))
+    return pyramid(data, axes, levels) if is_huge else data, settings, "image"

@@ -1,5 +1,8 @@
 """The other layers that are frames of the source's scene."""
 
+from collections.abc import Container
+from weakref import WeakKeyDictionary, WeakSet
+
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
@@ -18,11 +21,14 @@ class FramesForm(Fold):
 
     def __init__(self, viewer: Viewer) -> None:
         self.list = QListWidget()
-        self.all_button = button("Tick all", "Merge every layer in the list.", lambda: self._tick_all())
+        self.all_button = button(
+            "Tick all", "Merge every layer in the list.", lambda: self.tick(self._offered)
+        )
         super().__init__("", self.list, self.all_button)
         self._viewer = viewer
         self._source: Image | None = None
         self._offered: list[Image] = []
+        self._ticked: WeakKeyDictionary[Image, WeakSet[Image]] = WeakKeyDictionary()
         self.list.setFixedHeight(_LIST_HEIGHT)
         self.setToolTip(wrapped("Tick further shots of the same scene, to merge them into one sharp image."))
         self.list.itemChanged.connect(self._announce)
@@ -38,9 +44,18 @@ class FramesForm(Fold):
         return [layer for layer, is_ticked in zip(self._offered, ticks, strict=True) if is_ticked]
 
     def set_source(self, source: Image | None) -> None:
+        if self._source is not None:
+            self._ticked[self._source] = WeakSet(self.layers)
         self._source, self._offered = source, []
         self.list.clear()
         self._refresh()
+        if source is not None:
+            self.tick(self._ticked.get(source, ()))
+
+    def tick(self, layers: Container[Image]) -> None:
+        for row, layer in enumerate(self._offered):
+            if layer in layers:
+                self.list.item(row).setCheckState(Qt.CheckState.Checked)
 
     def _refresh(self) -> None:
         ticked = self.layers
@@ -56,10 +71,6 @@ class FramesForm(Fold):
                 item.setCheckState(Qt.CheckState.Checked if layer in ticked else Qt.CheckState.Unchecked)
         self.setVisible(bool(self._offered))
         self._announce()
-
-    def _tick_all(self) -> None:
-        for row in range(self.list.count()):
-            self.list.item(row).setCheckState(Qt.CheckState.Checked)
 
     def _announce(self) -> None:
         self.set_title(f"Other layers as frames: {len(self.layers) or 'none'}")

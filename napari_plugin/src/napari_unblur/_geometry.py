@@ -1,6 +1,7 @@
 """From what is drawn or shown in the viewer to a layer's pixels."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +30,7 @@ def rectangle(shapes: Shapes, layer: Image, axes: str) -> list[tuple[int, int]]:
             f"The layer {shapes.name!r} has no rectangle. Draw one, or find the PSF in the whole image."
         )
     index = max(shapes.selected_data & set(drawn) or drawn)
-    corners = np.array([layer.world_to_data(shapes.data_to_world(corner)) for corner in shapes.data[index]])
+    corners = _pixels_of(layer, np.array([*map(shapes.data_to_world, shapes.data[index])]), shapes.units)
     region = []
     for axis in spatial(axes):
         side = layer.data.shape[axis]
@@ -64,7 +65,7 @@ def in_view(call: Call, viewer: Viewer) -> Call:
 
 
 def _window(viewer: Viewer, layer: Image, axes: str) -> Window:
-    corners = np.array([layer.world_to_data(corner) for corner in _view_corners(viewer)])
+    corners = _pixels_of(layer, _view_corners(viewer), viewer.layers.extent.units)
     limits = _PREVIEW_STACK if "Z" in axes else dict.fromkeys("YX", _PREVIEW_SIDE)
     window = [slice(0, side) for side in layer.data.shape]
     for index, axis in enumerate(axes[: layer.ndim]):
@@ -79,6 +80,15 @@ def _window(viewer: Viewer, layer: Image, axes: str) -> Window:
         start = int(np.clip(round((low + high) / 2) - length // 2, 0, side - length))
         window[index] = slice(start, start + length)
     return tuple(window)
+
+
+def _pixels_of(layer: Image, points: np.ndarray, units: Sequence[Any] | None) -> np.ndarray:
+    """napari's own conversion takes the world to be in the layer's units. Both line up by their last axes."""
+    points = points.astype(float)
+    for axis, (unit, own) in enumerate(zip((units or ())[::-1], layer.units[::-1], strict=False), 1):
+        if unit.is_compatible_with(own):
+            points[:, -axis] *= (1 * unit).m_as(own)
+    return np.array([layer.world_to_data(point) for point in points])
 
 
 def _view_corners(viewer: Viewer) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What both widgets ask for: the layer, its axes and frames, and what is known of its blur."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Container
+from typing import TypeVar
 from weakref import WeakKeyDictionary, ref
 
 from napari import Viewer
@@ -14,6 +14,7 @@ from napari_unblur._axes import guess_axes, pixel_size
 from napari_unblur._axes_form import AxesForm
 from napari_unblur._call import Call, Pixels
 from napari_unblur._camera_form import CameraForm
+from napari_unblur._channels import own_optics
 from napari_unblur._controls import (
     Fold,
     Form,
@@ -26,39 +27,46 @@ from napari_unblur._controls import (
 )
 from napari_unblur._files import read_layers
 from napari_unblur._frames_form import FramesForm
-from napari_unblur._layers import role
+from napari_unblur._layers import FILE, role
+from napari_unblur._memory import Memory
 from napari_unblur._psf_form import PsfForm
 from napari_unblur._samples import PRESET
 from unblur import frontend
 
+T = TypeVar("T")
+
 
 class InputForm(QObject):
-    """It keeps the parts in step; `view` shows them."""
+    """It keeps the parts in step; `heading`, `axes` and `view` show them."""
 
     changed = Signal()
     preset_changed = Signal(object)
-    """A sample was chosen, with these keywords; or left, with none."""
+    """A sample was chosen for the first time, with these keywords."""
     failed = Signal(str)
 
     def __init__(self, viewer: Viewer, parent: QObject) -> None:
         super().__init__(parent)
         self._viewer = viewer
         self._corrected: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
-        self._preset: Mapping[str, Any] = {}
         self.source: Image | None = None
         self._earlier_source: Callable[[], Image | None] = lambda: None
         self.layer = LayerChooser(viewer, _can_be_restored)
         self.open_button = button("Open…", "Open image files, with their axes and pixel size.", self._open)
         self.axes, self.frames, self.psf = AxesForm(), FramesForm(viewer), PsfForm(viewer)
         self.spacing, self.camera = QLineEdit(), CameraForm()
-        heading, spacing = Form(), Form()
-        heading.add("Image", row(self.layer, self.open_button), "The blurred layer. It is never changed.")
+        self.heading, spacing = Form(), Form()
+        self.heading.add(
+            "Image", row(self.layer, self.open_button), "The blurred layer. It is never changed."
+        )
         spacing.add("Pixel size", self.spacing, "In micrometres: 0.1, or one an axis: 0.3, 0.1, 0.1.")
-        self.view = column(heading, self.axes, self.frames, spacing, self.psf, Fold("Camera", self.camera))
+        self.view = column(self.frames, spacing, self.psf, Fold("Camera", self.camera))
+        self.controls = (self.spacing, *self.psf.controls, self.camera.tone, self.camera.learned)
+        self.memory = Memory(viewer, self)
+        self.memory.watch(*self.controls)
         self.layer.changed.connect(self._on_layer)
         self.axes.changed.connect(self._on_axes)
         self.frames.changed.connect(self.changed)
-        self.psf.changed.connect(lambda: self.release(self.psf.chooser.value))
+        self.psf.changed.connect(lambda: self.release(self.psf.chooser))
         self.psf.changed.connect(self.changed)
         self.psf.failed.connect(self.failed)
         viewer.layers.selection.events.active.connect(self._follow_selection)
@@ -69,7 +77,8 @@ class InputForm(QObject):
         if (topmost := next(plain, None)) is not None:
             self.layer.value = topmost
         self._follow_selection()
-        self._on_layer()
+        if self.source is None:
+            self._on_layer()
 
     def obstacle(self, method: unblur.Deconvolver) -> str | None:
         if self.source is None:
@@ -86,19 +95,65 @@ class InputForm(QObject):
         if source is None:
             raise unblur.UnblurError("There is no image. Open one, or try File > Open Sample > unblur.")
         layers = (source, *self.frames.layers)
-        optics = source.metadata.get("optics")
-        return Call(layers=layers, pixels=tuple(map(Pixels.of, layers)), axes=axes).with_keywords(
-            spacing=parse_numbers(self.spacing.text(), "The pixel size") or pixel_size(source, axes),
-            optics=optics if isinstance(optics, dict) else None,
+        optics, notes = own_optics(source, axes, list(self._viewer.layers))
+        if any(FILE in frame.metadata and frame.metadata[FILE].metadata for frame in layers[1:]):
+            notes += ("Only the first frame's metadata is kept.",)
+        return Call(
+            layers=layers, pixels=tuple(map(Pixels.of, layers)), axes=axes, notes=notes
+        ).with_keywords(
+            spacing=self._typed_spacing() or pixel_size(source, axes),
+            optics=optics,
             **self.psf.keywords(source, axes, seeks=seeks_psf),
             **self.camera.keywords(source),
         )
 
-    def release(self, layer: object) -> None:
+    def call_for_files(self, *, seeks_psf: bool) -> Call:
+        """With no layer, and only what was set: each file knows its own axes, pixel size and optics."""
+        psf = self.psf.keywords(None, self.axes.axes or "YX", seeks=seeks_psf)
+        empty = Call(layers=(), pixels=(), axes="")
+        return empty.with_keywords(spacing=self._typed_spacing(), **psf, **self.camera.keywords(None))
+
+    @property
+    def selected(self) -> list[Image]:
+        """The user's own image layers that are selected, but for those that serve the source."""
+        layers, in_use = self._viewer.layers, (self.psf.chooser.value, *self.frames.layers)
+        plain = (layer for layer in layers if isinstance(layer, Image) and role(layer) is None)
+        return [layer for layer in plain if layer in layers.selection and layer not in in_use]
+
+    def for_each_selected(self, read: Callable[[], T], overriding: Container[object]) -> list[T]:
+        """Read the form for the source, or for each of several selected layers.
+
+        They take the source's settings. What was set for one stays, but for the controls `overriding`.
+        """
+        if len(selected := self.selected) < 2:
+            return [read()]
+        source, shared, found = self.source, self.memory.changes(), []
+        try:
+            for layer in selected:
+                self.layer.value = layer
+                if layer is not source:
+                    self.memory.lend(layer, shared, overriding)
+                found.append(read())
+        finally:
+            self.layer.value = source
+        return found
+
+    def take_axes_and_frames(self, other: "InputForm") -> None:
+        if self.source is not None:
+            self._corrected[self.source] = other.axes.axes
+            self._show_axes()
+            self.frames.tick(other.frames.layers)
+
+    def release(self, chooser: LayerChooser) -> None:
         """A layer that became the source just by being opened has another use: go back to the one before."""
-        earlier = self._earlier_source()
-        if layer is self.source and earlier is not None and earlier in self.layer.values:
+        layer, earlier = chooser.value, self._earlier_source()
+        if layer is not None and layer is self.source and earlier in self.layer.values:
+            chooser.setCurrentIndex(0)
             self.layer.value = earlier
+            chooser.value = layer
+
+    def _typed_spacing(self) -> object:
+        return parse_numbers(self.spacing.text(), "The pixel size")
 
     def _follow_selection(self) -> None:
         active = self._viewer.layers.selection.active
@@ -109,6 +164,7 @@ class InputForm(QObject):
                 self.layer.value = active
 
     def _on_layer(self) -> None:
+        self.memory.keep(self.source)
         if self.source is not None:
             self._earlier_source = ref(self.source)
             self.source.events.data.disconnect(self._show_axes)
@@ -117,11 +173,9 @@ class InputForm(QObject):
         if self.source is not None:
             self.source.events.data.connect(self._show_axes)
             self.source.events.scale.connect(self._show_spacing)
-        self.spacing.clear()
+        is_known = self.memory.recall(self.source)
         self._show_axes()
-        preset = {} if self.source is None else self.source.metadata.get(PRESET, {})
-        if preset or self._preset:
-            self._preset = preset
+        if self.source is not None and not is_known and (preset := self.source.metadata.get(PRESET)):
             self.psf.preset(preset)
             self.preset_changed.emit(preset)
 

@@ -1,5 +1,6 @@
 """The layers that unblur adds, and how they are told from the user's own."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ from napari.utils.transforms import CompositeAffine
 import unblur
 from napari_unblur._axes import spatial
 from napari_unblur._call import BLUR, Call
+from napari_unblur._contrast import unburnt
 from unblur.frontend import blur_overlay
 
 ROLE = "unblur_role"
 """A key of `Layer.metadata`: ``result``, ``preview``, ``psf``, ``overlay`` or ``reference``."""
+FILE = "unblur_file"
+"""Another: what the layer's file, or its source's, says. Its `data` is empty, and has the stored type."""
+CHANNEL = "unblur_channel"
+"""Another: the file of which the layer is one channel, its number there, and how many there are."""
 
 _LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d", "rendering")
 
@@ -40,6 +46,16 @@ def result_layer(call: Call, result: unblur.Result, name: str) -> Image:
     return layer
 
 
+def keep_from_burning(layer: Image, samples: tuple[np.ndarray | None, np.ndarray | None]) -> None:
+    """`samples` are of the source and of the result."""
+    before, after = samples
+    if after is not None and not layer.rgb:
+        limits, (least, most) = tuple(layer.contrast_limits), layer.contrast_limits_range
+        if (wider := unburnt((limits[0], limits[1]), before, after)) != limits:
+            layer.contrast_limits_range = (least, max(most, after[-1], wider[1]))
+            layer.contrast_limits = wider
+
+
 def result_data(call: Call, result: unblur.Result) -> Any:
     if call.source.multiscale and call.window is None:
         return pyramid(result.image, call.axes.replace("F", ""), len(call.source.data))
@@ -47,8 +63,16 @@ def result_data(call: Call, result: unblur.Result) -> Any:
 
 
 def result_metadata(call: Call, result: unblur.Result) -> dict[str, Any]:
+    source = call.source.metadata
+    file = source.get(FILE) or unblur.io.Image(data=np.empty(0, call.pixels[0].data.dtype), axes="")
+    # A blind method asks for this restorer only if the image counts photons.
+    counts_photons = "richardson-lucy" in result.details.keys() - {result.method}
     return {
         ROLE: "result" if call.window is None else "preview",
+        FILE: replace(file, record=result.record, is_measurement=file.is_measurement or counts_photons),
+        **({CHANNEL: source[CHANNEL]} if CHANNEL in source else {}),
+        "optics": dict(result.options.get("optics", {})),
+        "spacing": result.options.get("spacing"),
         "unblur_version": unblur.__version__,
         "axes": call.axes.replace("F", ""),
         "method": result.method,
@@ -56,6 +80,7 @@ def result_metadata(call: Call, result: unblur.Result) -> dict[str, Any]:
         "options": result.options,
         "learned": result.learned,
         "confidence": result.confidence,
+        "tone": result.blur and result.blur.tone,
         "details": result.details,
         "notes": result.notes,
     }

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from napari import Viewer
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QStandardItemModel
 from qtpy.QtWidgets import QWidget
 
@@ -15,6 +15,9 @@ from napari_unblur._options_form import OptionsForm
 
 
 class MethodForm(QWidget):
+    controls_made = Signal(object)
+    """A method's form was made, with this list of controls."""
+
     def __init__(self, viewer: Viewer, methods: dict[str, unblur.Deconvolver], label: str, tip: str) -> None:
         super().__init__()
         self._viewer, self._methods = viewer, methods
@@ -42,6 +45,7 @@ class MethodForm(QWidget):
         if name is not None and name not in self._forms:
             self._forms[name] = OptionsForm(self._viewer, self._methods[name])
             self._layout.addWidget(self._forms[name])
+            self.controls_made.emit(list(self._forms[name].controls.values()))
         return self._forms.get(name)
 
     def values(self) -> dict[str, Any]:

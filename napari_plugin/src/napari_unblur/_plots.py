@@ -38,6 +38,7 @@ class Plots(QWidget):
         self.setFixedHeight(_HEIGHT)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.setToolTip("The blur (PSF) found so far, and the cost that the method is minimising.")
+        self.is_stack = False
         self.clear()
 
     def clear(self) -> None:
@@ -56,17 +57,37 @@ class Plots(QWidget):
         self.setVisible(self.psf is not None or len(self.costs) > 1)
         self.update()
 
+    def show_result(self, psf: np.ndarray | None, axes: str) -> None:
+        """`psf` has the spatial axes in the order of `axes`."""
+        space = [axis for axis in axes if axis in "ZYX"]
+        self.is_stack = "Z" in space
+        if psf is not None and self.is_stack:
+            psf = np.moveaxis(psf, [space.index(axis) - 3 for axis in "ZYX"], (-3, -2, -1))
+        self.add(unblur.Step(done=1, psf=psf))
+
+    @property
+    def views(self) -> dict[str, np.ndarray]:
+        """Each picture of the PSF, by its caption."""
+        if self.psf is None:
+            return {}
+        views = {"PSF": self.psf}
+        if self.is_stack and self.psf.ndim >= 3:
+            views = {"XY": self.psf, "XZ": self.psf.max(axis=-2)}
+        times = "\N{MULTIPLICATION SIGN}"
+        return {f"{name} {view.shape[-2]}{times}{view.shape[-1]}": view for name, view in views.items()}
+
     def paintEvent(self, event: QPaintEvent) -> None:  # noqa: N802
         side = self.height() - _CAPTION_HEIGHT
         with QPainter(self) as painter:
             left = 0
-            if self.psf is not None:
-                painter.drawPixmap(0, 0, psf_pixmap(self.psf, side))
-                caption = "PSF " + "\N{MULTIPLICATION SIGN}".join(map(str, self.psf.shape[-2:]))
-                painter.drawText(QRectF(0, side, self.width(), _CAPTION_HEIGHT), caption)
-                left = max(side, painter.fontMetrics().horizontalAdvance(caption)) + _CAPTION_HEIGHT
+            for caption, view in self.views.items():
+                painter.drawPixmap(left, 0, psf_pixmap(view, side))
+                painter.drawText(QRectF(left, side, self.width(), _CAPTION_HEIGHT), caption)
+                left += max(side, painter.fontMetrics().horizontalAdvance(caption)) + _CAPTION_HEIGHT // 2
             if len(self.costs) > 1:
                 caption = f"Cost of {self._stage}: {self.costs[-1]:.3g}"
+                if painter.fontMetrics().horizontalAdvance(caption) > self.width() - left:
+                    caption = f"Cost: {self.costs[-1]:.3g}"
                 painter.drawText(QRectF(left, side, self.width() - left, _CAPTION_HEIGHT), caption)
                 self._draw_curve(painter, QRectF(left, 0, self.width() - left, side))
 

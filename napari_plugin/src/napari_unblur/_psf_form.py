@@ -79,11 +79,22 @@ class PsfForm(Form):
     def is_known(self) -> bool:
         return self.chooser.value is not None
 
-    def keywords(self, source: Image, axes: str, *, seeks: bool) -> dict[str, Any]:
-        """`seeks` says whether the PSF is sought, if only from the known one as a start."""
+    @property
+    def controls(self) -> tuple[Any, ...]:
+        model, boxes = (
+            (self.chooser, self.extent, self.angle),
+            (self.region_only, self.centre, self.each_time),
+        )
+        return (*model, self.size_field, self.region, *boxes)
+
+    def keywords(self, source: Image | None, axes: str, *, seeks: bool) -> dict[str, Any]:
+        """`seeks` says whether the PSF is sought, if only from the known one as a start.
+
+        With no `source` they are for files, and leave out the rectangle.
+        """
         choice = self.chooser.value
         keywords: dict[str, Any] = {}
-        if choice is source:
+        if source is not None and choice is source:
             raise unblur.UnblurError(f"The layer {source.name!r} cannot be its own PSF. Choose another.")
         if isinstance(choice, Image):
             psf = LayerBlur.of(choice) if BLUR in choice.metadata else Pixels.grey(choice)
@@ -96,6 +107,8 @@ class PsfForm(Form):
             keywords["same_blur"] = False
         if seeks:
             keywords["psf_size"] = parse_numbers(self.size_field.text(), "The PSF size")
+        if source is None:
+            return keywords
         if self.region_only.isChecked():
             if self.region.value is None:
                 raise unblur.UnblurError("There is no rectangle to restore: draw one, or clear the box.")
@@ -140,6 +153,8 @@ class PsfForm(Form):
             self.failed.emit(str(error))
 
     def _draw(self) -> None:
+        # napari draws only on a plane, and the rectangle is one of the last two axes.
+        self._viewer.dims.ndisplay, self._viewer.dims.order = 2, tuple(range(self._viewer.dims.ndim))
         shapes = self.region.value
         if shapes is None:
             # Two axes, so that the rectangle shows on every slice.

@@ -8,6 +8,7 @@ from typing import Any
 
 from napari import Viewer
 from napari.layers import Layer
+from napari.utils import cancelable_progress, progress
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QProgressBar, QPushButton, QTextBrowser, QWidget
 
@@ -33,6 +34,8 @@ class RunPanel(QWidget):
         self.messages = QTextBrowser()
         self.error: str | None = None
         self._inputs: Sequence[Layer] = ()
+        self._on_news: Callable[[Any], None] | None = None
+        self._activity: progress | None = None
         self._progress_row = row(self.progress, self.cancel_button)
         stack(self, self._progress_row, self.plots, self.messages)
         self.progress.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -49,17 +52,28 @@ class RunPanel(QWidget):
         return self.runner.is_running
 
     def start(
-        self, work: Generator[Any, None, Any], on_return: Callable[[Any], None], inputs: Sequence[Layer] = ()
+        self,
+        work: Generator[Any, None, Any],
+        on_return: Callable[[Any], None],
+        inputs: Sequence[Layer] = (),
+        on_news: Callable[[Any], None] | None = None,
+        *,
+        stops: bool = True,
     ) -> None:
-        """Run `work`. It is cancelled if one of the layers `inputs` is deleted."""
+        """Run `work`. It is cancelled if one of the layers `inputs` is deleted.
+
+        `on_news` gets all that it yields but its steps.
+        """
 
         def finish(value: Any) -> None:
             with self.reporting():
                 on_return(value)
             self._update()
 
-        self._inputs = inputs
-        self.cancel_button.setEnabled(True)
+        self._inputs, self._on_news = inputs, on_news
+        self.cancel_button.setEnabled(stops)
+        self._end_activity()
+        self._activity = (cancelable_progress if stops else progress)(total=100, desc="unblur")
         self.progress.setValue(0)
         self.progress.setFormat("starting")
         self.say()
@@ -103,14 +117,33 @@ class RunPanel(QWidget):
     def _update(self) -> None:
         self._progress_row.setVisible(self.is_running)
         if not self.is_running:
-            self._inputs = ()
+            self._inputs, self._on_news = (), None
+            self._end_activity()
         self.changed.emit()
+
+    def _end_activity(self) -> None:
+        activity, self._activity = self._activity, None
+        if activity is not None:
+            activity.close()
 
     def _show_step(self, step: object) -> None:
         if isinstance(step, unblur.Step):
             self.progress.setValue(round(100 * step.done))
             self.progress.setFormat(f"{step.stage}  %p%")
             self.plots.add(step)
+            self._show_activity()
+        elif self._on_news is not None:
+            try:
+                self._on_news(step)
+            except Exception as error:
+                self.runner.cancel()
+                self._show_failure(error)
+
+    def _show_activity(self) -> None:
+        if getattr(self._activity, "is_canceled", False):
+            self.cancel("Cancelled.")
+        elif self._activity is not None and self._activity.n != self.progress.value():
+            self._activity.update(self.progress.value() - self._activity.n)
 
     def _show_failure(self, error: BaseException) -> None:
         if isinstance(error, unblur.UnblurError):

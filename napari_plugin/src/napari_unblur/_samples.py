@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 import unblur
-from napari_unblur._files import is_rgb, placed_by
+from napari_unblur._files import LayerData, is_rgb, placed_by
 from napari_unblur._layers import ROLE
 
 PRESET = "unblur_preset"
 """A key of `Layer.metadata`: the keywords, ``method`` included, that a sample is meant to be run with."""
-
-LayerData = tuple[Any, dict[str, Any], str]
 
 
 def example_layers(name: str) -> list[LayerData]:

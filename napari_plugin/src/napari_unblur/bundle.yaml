@@ -1,7 +1,8 @@
 # napari.yaml under the bundle's name: npe2 wants a manifest named after its distribution.
 name: unblur
 display_name: unblur
-categories: [Image Processing]
+visibility: public
+categories: [Image Processing, IO]
 contributions:
   commands:
     - id: unblur.deconvolve
@@ -10,6 +11,18 @@ contributions:
     - id: unblur.compare
       title: Compare
       python_name: napari_unblur._compare_widget:CompareWidget
+    - id: unblur.flip
+      title: Flip between before and after
+      python_name: napari_unblur._before_after:flip
+    - id: unblur.read
+      title: Open with axes, pixel size, channels and optics
+      python_name: napari_unblur._files:reader
+    - id: unblur.write_one
+      title: Save an image with its metadata
+      python_name: napari_unblur._saving:write_one
+    - id: unblur.write_several
+      title: Save layers as the channels of one file
+      python_name: napari_unblur._saving:write_several
     - id: unblur.sample_sparse
       title: Open the example of sparse
       python_name: napari_unblur._samples:sparse
@@ -49,6 +62,33 @@ contributions:
   widgets:
     - {command: unblur.deconvolve, display_name: Deconvolve}
     - {command: unblur.compare, display_name: Compare}
+  menus:
+    napari/layers/filter:
+      - command: unblur.deconvolve
+      - command: unblur.compare
+    napari/layers/visualize:
+      - command: unblur.flip
+  readers:
+    - command: unblur.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.3fr", "*.arw", "*.avif", "*.bmp", "*.btf", "*.cr2", "*.cr3", "*.crw", "*.czi", "*.dcm", "*.dcr",
+         "*.dicom", "*.dng", "*.erf", "*.fit", "*.fits", "*.fits.fz", "*.fits.gz", "*.fts", "*.heic",
+         "*.heif", "*.hif", "*.iiq", "*.jfif", "*.jpe", "*.jpeg", "*.jpg", "*.kdc", "*.lif", "*.lsm",
+         "*.mef", "*.mos", "*.mrc", "*.mrcs", "*.mrw", "*.nd2", "*.nef", "*.npy", "*.nrw", "*.orf", "*.pef",
+         "*.png", "*.raf", "*.rw2", "*.rwl", "*.sr2", "*.srf", "*.srw", "*.stk", "*.tif", "*.tiff",
+         "*.webp", "*.zarr"]
+  writers:
+    - command: unblur.write_one
+      display_name: image with its metadata
+      layer_types: [image]
+      filename_extensions:
+        [.tif, .tiff, .btf, .ome.tif, .ome.tiff, .ome.btf, .ome.zarr, .zarr, .png, .jpg, .jpeg, .jpe, .jfif,
+         .webp, .bmp, .fits, .fit, .fts, .dcm, .dicom, .npy]
+    - command: unblur.write_several
+      display_name: channels in one OME-TIFF
+      layer_types: ["image{2,99}"]
+      filename_extensions: [.ome.tif, .ome.tiff, .ome.zarr, .tif, .tiff]
   sample_data:
     - key: sparse
       command: unblur.sample_sparse

@@ -1,6 +1,7 @@
 name: napari-unblur
 display_name: unblur
-categories: [Image Processing]
+visibility: public
+categories: [Image Processing, IO]
 contributions:
   commands:
     - id: napari-unblur.deconvolve
@@ -9,6 +10,18 @@ contributions:
     - id: napari-unblur.compare
       title: Compare
       python_name: napari_unblur._compare_widget:CompareWidget
+    - id: napari-unblur.flip
+      title: Flip between before and after
+      python_name: napari_unblur._before_after:flip
+    - id: napari-unblur.read
+      title: Open with axes, pixel size, channels and optics
+      python_name: napari_unblur._files:reader
+    - id: napari-unblur.write_one
+      title: Save an image with its metadata
+      python_name: napari_unblur._saving:write_one
+    - id: napari-unblur.write_several
+      title: Save layers as the channels of one file
+      python_name: napari_unblur._saving:write_several
     - id: napari-unblur.sample_sparse
       title: Open the example of sparse
       python_name: napari_unblur._samples:sparse
@@ -48,6 +61,33 @@ contributions:
   widgets:
     - {command: napari-unblur.deconvolve, display_name: Deconvolve}
     - {command: napari-unblur.compare, display_name: Compare}
+  menus:
+    napari/layers/filter:
+      - command: napari-unblur.deconvolve
+      - command: napari-unblur.compare
+    napari/layers/visualize:
+      - command: napari-unblur.flip
+  readers:
+    - command: napari-unblur.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.3fr", "*.arw", "*.avif", "*.bmp", "*.btf", "*.cr2", "*.cr3", "*.crw", "*.czi", "*.dcm", "*.dcr",
+         "*.dicom", "*.dng", "*.erf", "*.fit", "*.fits", "*.fits.fz", "*.fits.gz", "*.fts", "*.heic",
+         "*.heif", "*.hif", "*.iiq", "*.jfif", "*.jpe", "*.jpeg", "*.jpg", "*.kdc", "*.lif", "*.lsm",
+         "*.mef", "*.mos", "*.mrc", "*.mrcs", "*.mrw", "*.nd2", "*.nef", "*.npy", "*.nrw", "*.orf", "*.pef",
+         "*.png", "*.raf", "*.rw2", "*.rwl", "*.sr2", "*.srf", "*.srw", "*.stk", "*.tif", "*.tiff",
+         "*.webp", "*.zarr"]
+  writers:
+    - command: napari-unblur.write_one
+      display_name: image with its metadata
+      layer_types: [image]
+      filename_extensions:
+        [.tif, .tiff, .btf, .ome.tif, .ome.tiff, .ome.btf, .ome.zarr, .zarr, .png, .jpg, .jpeg, .jpe, .jfif,
+         .webp, .bmp, .fits, .fit, .fts, .dcm, .dicom, .npy]
+    - command: napari-unblur.write_several
+      display_name: channels in one OME-TIFF
+      layer_types: ["image{2,99}"]
+      filename_extensions: [.ome.tif, .ome.tiff, .ome.zarr, .tif, .tiff]
   sample_data:
     - key: sparse
       command: napari-unblur.sample_sparse

@@ -34,7 +34,8 @@ def test_compare_runs_what_applies_scores_it_and_draws_a_sheet(cli, shaken):
         unblur.io.write(name, image)
     unblur.io.write("psf.tif", shaken.psf)
     run = cli("compare", "photo.tif", "--psf", "psf.tif", "--reference", "sharp.tif")
-    lines = {line.split()[0]: line for line in run.out.splitlines()[:-1] if "Note:" not in line}
+    lines = {line.split()[0]: line for line in run.out.splitlines()[:-1]}
+    del lines["Note:"], lines["Algorithm:"]
     assert run.code == 0
     assert lines.keys() == unblur.methods().keys() - {"burst"}
     tv = unblur.deconvolve(shaken.blurred[:96, :96], psf=shaken.psf, method="tv").image

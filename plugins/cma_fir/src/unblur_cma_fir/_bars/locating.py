@@ -76,6 +76,8 @@ def locate(image: Array) -> Frame | None:
     """The largest area whose edges all run one way, in an image that is not negative."""
     factor = factor_for(image.shape, _LOCATED_PIXELS)
     small = reduced(image, factor)
+    if not small.any():
+        return None
     window = max(int(_WINDOW * np.sqrt(small.size)), 3)
     down, right = (ndimage.gaussian_filter(small, 0.8, order) for order in ((1, 0), (0, 1)))
     # Relative to the light nearby, so that a shadow hides no bars.

@@ -233,3 +233,12 @@ def test_four_noisy_levels_are_not_taken_for_the_two_of_their_busiest_part(data_
     result = restore(blurred)
     assert result.details["cma-fir"]["levels"] == 4
     assert gain_db(result.image, blurred, sharp) > 4
+
+
+def test_a_photo_that_settles_on_many_levels_by_chance_is_returned_unchanged():
+    photo = unblur.methods()["sparse"].example().blurred[:96, :96] if "sparse" in unblur.methods() else None
+    if photo is None:
+        pytest.skip("the photo is the example of sparse")
+    result = unblur.deconvolve(photo, method="cma-fir")
+    np.testing.assert_array_equal(result.image, photo)
+    assert "kurtosis" in result.notes[0]

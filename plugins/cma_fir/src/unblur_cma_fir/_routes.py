@@ -119,7 +119,12 @@ class Routes:
         before = Levels.find(image, found.fit.count).error(image)
         if found.fit.is_clear and _WORTH_FILTERING * before < found.fit.error + _ON_THE_LEVELS:
             return self._unchanged(_SHARP, count=found.fit.count)
-        return (yield from within(self._filtered(found, _ROUNDED), 0.8, 1))
+        outcome = yield from within(self._filtered(found, _ROUNDED), 0.8, 1)
+        # A photo may settle on many levels by chance, but no filter then lowers its kurtosis.
+        doubts = [self._survey.kurtosis_note(np.asarray(each)) for each in (image, outcome.image)]
+        if not found.fit.is_clear and all(doubts):
+            return self._unchanged(*filter(None, doubts[:1]), _NO_LEVELS)
+        return outcome
 
     def _filtered(self, found: Found, algorithm: str) -> Work[Outcome]:
         observation, options, taps = self._observation, self._options, found.inverse.taps

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unblur._errors import UnblurError
-from unblur.io._checks import SUFFIXES, format_of_file, peek, stacks_among
+from unblur.io._checks import peek, stacks_among
+from unblur.io._folders import is_folder, is_image
 
 _ALL = "all"
 _NAMED = 10  # A note names this many files, and counts the rest.
@@ -98,7 +99,7 @@ def expand(names: Sequence[str]) -> list[str]:
 
 def _expand_one(name: str) -> Iterator[str]:
     if is_folder(name):
-        images = list(filter(_is_image, _visible_in(name)))
+        images = list(filter(is_image, _visible_in(name)))
         if not images:
             raise UnblurError(f"The folder {name} holds no images.")
         yield from images
@@ -110,22 +111,8 @@ def _expand_one(name: str) -> Iterator[str]:
         yield from sorted(match for match in matches if not is_folder(match)) or [name]
 
 
-def is_folder(name: str) -> bool:
-    """A Zarr store is a folder too, but stands for one image."""
-    path = Path(name)
-    is_store = any((path / mark).exists() for mark in ("zarr.json", ".zgroup", ".zarray"))
-    return path.is_dir() and not is_store
-
-
 def _visible_in(folder: str) -> list[str]:
     return sorted(str(path) for path in Path(folder).iterdir() if not path.name.startswith("."))
-
-
-def _is_image(name: str) -> bool:
-    """By its extension, or else by its content: DICOM discs give their files none."""
-    if is_folder(name) or Path(name).name.upper() == "DICOMDIR":
-        return False
-    return name.lower().endswith(tuple(SUFFIXES)) or format_of_file(name) is not None
 
 
 def identity(name: str) -> object:

@@ -8,9 +8,8 @@ from typing import Any
 from unblur._interface import Step
 from unblur.numerics import Array
 from unblur.numerics.threads import CORES
-from unblur.progress import Work
+from unblur.progress import _SECONDS_A_TICK, Work
 
-_SECONDS_A_STEP = 0.08
 _thread = threading.local()
 
 
@@ -35,7 +34,7 @@ def store(lazy: Any, out: Array) -> Work[None]:
     scheduler = ThreadPoolExecutor(1)
     try:
         whole = scheduler.submit(storing.compute, scheduler="threads", pool=workers)
-        while not wait([whole], _SECONDS_A_STEP).done:
+        while not wait([whole], _SECONDS_A_TICK).done:
             yield Step(done=sum(stored) / out.size, stage="tiles")
         whole.result()
     finally:

@@ -114,6 +114,18 @@ def test_a_loop_that_is_cut_short_is_named_and_warned_of(blurred, options, words
     assert result.image.min() >= 0
 
 
+@pytest.mark.parametrize(
+    "options", [{"descent": "plain"}, {"variant": "paper", "retrieval": "error-reduction"}]
+)
+def test_without_a_good_phase_the_loop_misses_the_object(sharp, blurred, options):
+    result = restore(blurred, num_iter=200, **options)
+    assert rmse(result.image[PLACE], sharp) > 0.01
+
+
+def test_the_loop_starts_far_from_the_answer(sharp, blurred, true_phase):
+    assert rmse(restore(blurred, phase=true_phase, num_iter=1).image[PLACE], sharp) > 0.03
+
+
 def test_without_iterations_the_search_alone_gives_the_result(sharp, blurred):
     result = restore(blurred, num_iter=0)
     assert result.algorithm == "a search over the PSF's taps"
